@@ -1,0 +1,1 @@
+"""What every other package needs: errors, options, array types, compilation, safe files."""

@@ -1,0 +1,81 @@
+"""Validated options for models, strategies and study tables, with errors that say the remedy."""
+
+import dataclasses
+import inspect
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar, cast, dataclass_transform
+
+import pydantic
+from pydantic_core import ErrorDetails, PydanticUndefined
+
+from voltrade.core.errors import StudyError, suggest
+
+T = TypeVar("T")
+
+_CONFIG = pydantic.ConfigDict(extra="forbid", allow_inf_nan=False, arbitrary_types_allowed=True)
+
+
+def option(*, default: Any = PydanticUndefined, doc: str, **limits: Any) -> Any:
+    """Declare one option. `doc` is shown to users; `limits` are pydantic's (`ge`, `lt`, ...)."""
+    return pydantic.Field(default=default, description=doc, **limits)
+
+
+@dataclass_transform(kw_only_default=True, field_specifiers=(option,))
+def configurable(cls: type[T]) -> type[T]:
+    """Make a keyword-only dataclass whose fields are checked when it is built.
+
+    Checks across options go in `__post_init__` and raise `ValueError`; so does the set-up of
+    any state that is not an option.
+    """
+    return cast(type[T], pydantic.dataclasses.dataclass(cls, kw_only=True, config=_CONFIG))
+
+
+def describe_options(cls: type) -> dict[str, tuple[Any, str]]:
+    """Each option of a `configurable` class: its default (`...` if required) and its meaning."""
+    fields = getattr(cls, "__pydantic_fields__", {})
+    return {
+        name: (... if field.is_required() else field.default, field.description or "")
+        for name, field in fields.items()
+    }
+
+
+def options_of(instance: Any) -> dict[str, Any]:
+    """The options that a `configurable` instance was built with, defaults included."""
+    return {field.name: getattr(instance, field.name) for field in dataclasses.fields(instance)}
+
+
+def build(factory: Callable[..., T], options: Any, where: str) -> T:
+    """Call `factory(**options)`; a bad option is a `StudyError` placed at the key `where`."""
+    if not isinstance(options, Mapping):
+        raise StudyError(f"{where}: expected a table of settings, but got {_brief(options)}.")
+    parameters = inspect.signature(factory).parameters
+    if not any(p.kind is p.VAR_KEYWORD for p in parameters.values()):
+        for key in options:
+            if key not in parameters:
+                raise StudyError(f"{where}.{key}: unknown key. {suggest(str(key), parameters)}")
+    try:
+        return factory(**options)
+    except pydantic.ValidationError as error:
+        raise StudyError(_explain(error.errors(), where)) from None
+
+
+def _explain(problems: list[ErrorDetails], where: str) -> str:
+    first = problems[0]
+    if not first["loc"]:
+        return f"{where}: {_reason(first)}."
+    key = first["loc"][0]
+    if first["type"] == "missing":
+        return f"{where}.{key}: this key is required."
+    # A union fails once for each of its members; the user needs to hear of them all.
+    reasons = dict.fromkeys(_reason(p) for p in problems if p["loc"][:1] == (key,))
+    return f"{where}.{key}: {', or '.join(reasons)} (got {_brief(first['input'])})."
+
+
+def _reason(problem: ErrorDetails) -> str:
+    text = problem["msg"].removeprefix("Value error, ").removeprefix("Input ")
+    return text.split(", unable to parse")[0].rstrip(".")
+
+
+def _brief(value: Any) -> str:
+    text = repr(value)
+    return text if len(text) <= 60 else f"{text[:57]}..."

@@ -1,0 +1,1 @@
+"""Performance, forecast accuracy, comparison tests and overfitting."""

@@ -1,0 +1,1 @@
+"""Vol forecasters, and the walk-forward driver that runs them."""

@@ -1,0 +1,223 @@
+"""The walk-forward driver: fit on the past, forecast, step one row, repeat."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from voltrade.core.arrays import Array
+from voltrade.core.errors import FitError, PluginError, StudyError
+from voltrade.forecast.protocol import Estimate, Forecaster
+from voltrade.market.history import History, Tape, whole_history
+from voltrade.market.market import Market
+
+_SMALLEST_VOL = 1e-3
+_ALWAYS_PLAUSIBLE_VOL = 100.0
+_TIMES_LARGEST_MOVE = 3.0
+_FIT_FAILURES = (FitError, np.linalg.LinAlgError)
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """When a model is fitted, and on what. All in rows.
+
+    Attributes
+    ----------
+    start
+        The row of the first view.
+    window
+        Rows that the model sees; None for all of them.
+    refit_every
+        None to fit only once.
+    in_sample_until
+        If set, the first fit is made on this later row, so views before it are in-sample.
+    """
+
+    start: int
+    window: int | None = 1000
+    refit_every: int | None = 21
+    in_sample_until: int | None = None
+
+
+@dataclass(frozen=True)
+class Forecasts:
+    """One model's views on one market.
+
+    Attributes
+    ----------
+    daily
+        Vol points: one row for each market row from `start`, one column for each day ahead.
+        NaN where there was no view.
+    parts
+        Likewise for each component, with one more column in front: its value as known that day.
+    rejected
+        Views withheld as absurd. They are among the NaN rows.
+    estimate
+        The last successful fit, made on row `estimate_row`.
+    """
+
+    start: int
+    daily: Array
+    parts: dict[str, Array] = field(default_factory=dict)
+    fits: int = 0
+    failed_fits: int = 0
+    rejected: int = 0
+    first_failure: str = ""
+    look_ahead: bool = False
+    estimate: Estimate | None = None
+    estimate_row: int = -1
+
+    @property
+    def missing(self) -> int:
+        """Days without a view."""
+        return int(np.isnan(self.daily[:, 0]).sum())
+
+    def over(self, last: int, first: int = 1) -> Array:
+        """Each day's view of days `first` to `last` ahead: the root of their mean variance."""
+        variance: Array = np.mean(self.daily[:, first - 1 : last] ** 2, axis=1)
+        return np.sqrt(variance)
+
+
+def check_ready(model: Forecaster, market: Market, schedule: Schedule, where: str) -> None:
+    """Raise `StudyError` now if `model` could never give a view on this market and schedule."""
+    if hasattr(model, "check"):
+        model.check()
+    for name in getattr(model, "needs", ()):
+        if name not in market.columns:
+            raise StudyError(
+                f"{where}: this model needs the series '{name}'. Add it to "
+                f"markets.{market.name}, or choose another model."
+            )
+    needed = getattr(model, "min_rows", 2)
+    if schedule.window is not None and schedule.window < needed:
+        raise StudyError(
+            f"{where}: this model needs {needed} rows of history, but the window is "
+            f"{schedule.window}. Set window to at least {needed}."
+        )
+    if schedule.start + 1 < needed:
+        remedy = (
+            f"Set walk_forward.start to {market.dates[needed - 1]} or later."
+            if needed <= len(market)
+            else f"The market has only {len(market)} rows: supply more data."
+        )
+        raise StudyError(
+            f"{where}: this model needs {needed} rows of history, but {market.name} has "
+            f"{schedule.start + 1} on {market.dates[schedule.start]}. {remedy}"
+        )
+
+
+def walk_forward(
+    model: Forecaster,
+    market: Market,
+    schedule: Schedule,
+    horizon: int,
+    members: Mapping[str, Forecasts] = {},
+    progress: Callable[[int], None] | None = None,
+) -> Forecasts:
+    """Run `model` over every row from `schedule.start`, showing it only the past.
+
+    A failed fit keeps the last good parameters. Until one succeeds there is no view, and the
+    fit is tried again each month whatever the schedule.
+    """
+    start, window = schedule.start, schedule.window
+    past_views = {name: (made.start, made.daily) for name, made in members.items()}
+    tape = Tape(market, past_views)
+    run = _Run(model, len(market) - start, horizon)
+    peeks = bool(getattr(model, "looks_ahead", False))
+    if peeks:
+        model.peek(whole_history(market))  # type: ignore[attr-defined]
+    first_fit = start
+    if schedule.in_sample_until is not None and schedule.in_sample_until > start:
+        first_fit = min(schedule.in_sample_until, len(market) - 1)
+        run.fit(Tape(market, past_views).history(first_fit, window))
+    for row in range(start, len(market)):
+        history = tape.history(row, window)
+        age = row - first_fit
+        if age > 0 or row == first_fit == start:
+            due = age == 0 or (schedule.refit_every and age % schedule.refit_every == 0)
+            if due or (run.fitted_on is None and age % market.month_rows == 0):
+                run.fit(history)
+        if run.fitted_on is not None:
+            run.forecast(history, row - start)
+        if progress is not None:
+            progress(1)
+    return run.result(start, peeks or any(made.look_ahead for made in members.values()))
+
+
+class _Run:
+    """The views and the tally of failures of one walk."""
+
+    def __init__(self, model: Forecaster, rows: int, horizon: int) -> None:
+        self.model, self.horizon = model, horizon
+        self.daily = np.full((rows, horizon), np.nan)
+        self.parts: dict[str, Array] = {}
+        self.fitted_on: History | None = None
+        self.fits = self.failed_fits = self.rejected = 0
+        self.first_failure = ""
+
+    def fit(self, history: History) -> None:
+        self.fits += 1
+        try:
+            self.model.fit(history)
+        except _FIT_FAILURES as error:
+            self.failed_fits += 1
+            self._remember(history, error)
+        else:
+            self.fitted_on = history
+
+    def forecast(self, history: History, index: int) -> None:
+        try:
+            path = _as_path(self.model.forecast(history, self.horizon), self.horizon)
+        except _FIT_FAILURES as error:
+            self._remember(history, error)
+            return
+        if not _plausible(path, history):
+            self.rejected += 1
+            self._remember(history, f"a view of {path.min():.4g} to {path.max():.4g} is absurd")
+            return
+        self.daily[index] = path
+        for name, values in getattr(self.model, "parts", {}).items():
+            if name not in self.parts:
+                self.parts[name] = np.full((len(self.daily), self.horizon + 1), np.nan)
+            self.parts[name][index] = values
+
+    def result(self, start: int, look_ahead: bool) -> Forecasts:
+        estimate, row = None, -1
+        if self.fitted_on is not None and hasattr(self.model, "estimate"):
+            try:
+                estimate, row = self.model.estimate(self.fitted_on), self.fitted_on.row
+            except _FIT_FAILURES as error:
+                self._remember(self.fitted_on, error)
+        tally = (self.fits, self.failed_fits, self.rejected, self.first_failure)
+        return Forecasts(start, self.daily, self.parts, *tally, look_ahead, estimate, row)
+
+    def _remember(self, history: History, cause: object) -> None:
+        self.first_failure = self.first_failure or f"{history.dates[-1]}: {cause}"
+
+
+def _as_path(returned: Any, horizon: int) -> Array:
+    try:
+        path = np.asarray(returned, dtype=np.float64)
+    except (TypeError, ValueError):
+        path = np.empty(0)
+    if path.shape != (horizon,):
+        got = f"shape {path.shape}" if path.ndim and path.size else repr(returned)[:40]
+        raise PluginError(
+            f"forecast() must return {horizon} numbers, one for each day ahead, but gave {got}. "
+            "For a flat view return numpy.full(horizon, vol)."
+        )
+    return path
+
+
+def _plausible(path: Array, history: History) -> bool:
+    """Positive, and not far above both the largest move and the highest quote in the window."""
+    highest = path.max()
+    if not path.min() >= _SMALLEST_VOL:
+        return False
+    if highest <= _ALWAYS_PLAUSIBLE_VOL:
+        return True
+    seen = np.abs(history.returns) * 100 * np.sqrt(history.days_per_year)
+    if "iv" in history:
+        seen = np.concatenate((seen, history.iv))
+    return bool(highest <= _TIMES_LARGEST_MOVE * np.nanmax(seen, initial=0))

@@ -1,0 +1,1 @@
+"""Market data: files in, a Market and its read-only History out."""

@@ -1,0 +1,109 @@
+"""One market's clean series, on the calendar of its spot."""
+
+import hashlib
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from voltrade.core.arrays import Array, Dates
+from voltrade.market.tenor import tenor_rows
+
+CARRY_ROWS = 5
+"""The gap rule: a missing value takes the last one before it for at most this many rows."""
+
+
+@dataclass(frozen=True)
+class Note:
+    """Something that was inferred from the data ("info"), or found wrong with it ("warning")."""
+
+    level: Literal["info", "warning"]
+    series: str
+    kind: str
+    text: str
+
+
+@dataclass(frozen=True, eq=False)
+class Market:
+    """Everything known about one underlying. Every array has a value for each date.
+
+    Attributes
+    ----------
+    dates
+        Rising and distinct: `datetime64[D]`, or `datetime64[s]` for hourly rows.
+    spot
+        Positive, never missing.
+    iv
+        At-the-money vol in vol points by tenor, after any scaling; NaN where not quoted that day.
+    series
+        Whichever of `rate`, `foreign_rate` (percent a year, continuous, never missing), `high`,
+        `low`, `rv`, `bpv` (decimal variance over the row), `rq` and `extra.NAME` the market has.
+        NaN marks a missing value.
+    sources
+        The SHA-256 of each file that was read, by path.
+    """
+
+    name: str
+    dates: Dates
+    spot: Array
+    days_per_year: float
+    iv: Mapping[str, Array] = field(default_factory=dict)
+    series: Mapping[str, Array] = field(default_factory=dict)
+    trades_weekends: bool = False
+    notes: tuple[Note, ...] = ()
+    sources: Mapping[str, str] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.dates)
+
+    @property
+    def is_daily(self) -> bool:
+        return self.dates.dtype == np.dtype("datetime64[D]")
+
+    @property
+    def month_rows(self) -> int:
+        return tenor_rows("1M", self.trades_weekends)
+
+    @cached_property
+    def returns(self) -> Array:
+        """The log return into each row; NaN on the first."""
+        return np.concatenate(([np.nan], np.log(self.spot[1:] / self.spot[:-1])))
+
+    @cached_property
+    def columns(self) -> dict[str, Array]:
+        """Every series by name. `iv.TENOR` is each quote, and `iv` the one nearest a month."""
+        quotes = {f"iv.{tenor}": values for tenor, values in self.iv.items()}
+        if self.iv:
+            nearest = min(self.iv, key=lambda tenor: abs(tenor_rows(tenor, False) - 21))
+            quotes["iv"] = self.iv[nearest]
+        return {"spot": self.spot, "returns": self.returns, **quotes, **self.series}
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A hash of everything that a forecast or a backtest can depend on."""
+        digest = hashlib.sha256(repr((float(self.days_per_year), self.trades_weekends)).encode())
+        for name, values in [("dates", self.dates), *sorted(self.columns.items())]:
+            digest.update(name.encode() + b"\0" + values.tobytes())
+        return digest.hexdigest()
+
+    def rate(self, name: Literal["rate", "foreign_rate"]) -> Array:
+        """A rate in percent a year; zero where the market has none."""
+        return self.series.get(name, np.zeros(len(self)))
+
+    def with_series(self, series: Mapping[str, Array]) -> "Market":
+        return replace(self, series={**self.series, **series})
+
+    def map(self, change: Callable[[str, Array], Array]) -> "Market":
+        """This market with `change(name, values)` in place of each of its series."""
+        return replace(
+            self,
+            spot=change("spot", self.spot),
+            iv={tenor: change(f"iv.{tenor}", values) for tenor, values in self.iv.items()},
+            series={name: change(name, values) for name, values in self.series.items()},
+        )
+
+    def head(self, rows: int) -> "Market":
+        """The market as it stood after its first `rows` rows."""
+        return replace(self.map(lambda _, values: values[:rows]), dates=self.dates[:rows])

@@ -1,0 +1,1 @@
+"""The study file, and what runs, caches, audits and stores it."""

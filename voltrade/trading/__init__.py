@@ -1,0 +1,1 @@
+"""The event engine, pricing, the ledger and the built-in strategies."""
