@@ -1,0 +1,134 @@
+"""The regressors of the HAR family, shared by its linear and neural forms."""
+
+from dataclasses import dataclass
+from statistics import NormalDist
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from voltrade.core.arrays import Array
+from voltrade.core.errors import FitError
+from voltrade.core.jit import kernel
+from voltrade.forecast.measure import raw_measure, unbroken
+from voltrade.market.history import History
+from voltrade.market.market import CARRY_ROWS
+
+WEEK, MONTH = 5, 22
+PERCENT_SQUARED = 1e4
+ROWS_FOR_TODAY = 2 * MONTH + CARRY_ROWS
+"""`history.last(ROWS_FOR_TODAY)` gives the same inputs for today as the whole history does."""
+
+_BIPOWER_EXCESS_VARIANCE = np.pi**2 / 4 + np.pi - 5
+
+
+@dataclass(frozen=True)
+class JumpTest:
+    """The ratio test of Andersen, Bollerslev and Diebold (2007); `level` 0.5 keeps every jump."""
+
+    level: float = 0.999
+    intraday_returns: int = 78
+
+
+def har_inputs(
+    history: History,
+    jumps: JumpTest | None = None,
+    leverage: bool = False,
+    quarticity: bool = False,
+    implied: bool = False,
+) -> dict[str, Array]:
+    """Named columns of one length, without gaps, whose last value is today's.
+
+    Each value depends only on its own day and earlier ones. Variances are in percent squared
+    per row and returns in percent. Raises `FitError` if today's inputs cannot be formed.
+
+    Returns
+    -------
+    daily, weekly, monthly
+        The market's best realized measure, and its averages over 5 and 22 rows.
+    jump_daily, jump_weekly, jump_monthly
+        With `jumps`: the same for significant jumps. Needs `rv` and `bpv`.
+    negative_daily, negative_weekly, negative_monthly
+        With `leverage`: min(average return, 0) over the same spans.
+    root_quarticity
+        With `quarticity`: the root of `rq`.
+    implied
+        With `implied`: the implied variance of one row.
+    """
+    measure = _recent(raw_measure(history)[1], MONTH, "its realized measure")
+    daily, weekly, monthly = _averages(measure * PERCENT_SQUARED)
+    columns = {"daily": daily, "weekly": weekly, "monthly": monthly}
+    if jumps is not None:
+        columns |= _named("jump", _averages(significant_jumps(history, jumps) * PERCENT_SQUARED))
+    if leverage:
+        returns = _recent(history.returns, MONTH, "returns")
+        columns |= _named("negative", np.minimum(_averages(returns * 100), 0))
+    if quarticity:
+        columns["root_quarticity"] = np.sqrt(_recent(history["rq"], 1, "rq")) * PERCENT_SQUARED
+    if implied:
+        columns["implied"] = _recent(history.iv, 1, "implied vol") ** 2 / history.days_per_year
+    if len(columns) == 3:
+        return columns
+    rows = min(map(len, columns.values()))
+    return {name: values[-rows:] for name, values in columns.items()}
+
+
+def significant_jumps(history: History, test: JumpTest) -> Array:
+    """RV - BPV on the days when it is significant, else zero; decimal variance, ending today.
+
+    z = sqrt(M) (1 - BPV / RV) / sqrt((pi^2 / 4 + pi - 5) max(1, Q)), for M intraday returns,
+    where Q is quarticity over squared variance.
+    """
+    if "rv" not in history or "bpv" not in history:
+        raise FitError("jumps need the series rv and bpv")
+    rows = 2 * MONTH - 1 if "rq" in history else MONTH
+    rv, bpv = (_recent(history[name][1:], rows, name) for name in ("rv", "bpv"))
+    peaked = _peakedness(history, rv, test.intraday_returns)
+    rows = min(len(peaked), len(bpv))
+    rv, excess = rv[-rows:], rv[-rows:] - bpv[-rows:]
+    error = np.sqrt(_BIPOWER_EXCESS_VARIANCE * peaked[-rows:] / test.intraday_returns)
+    return np.where(excess > NormalDist().inv_cdf(test.level) * error * rv, excess, 0.0)
+
+
+def _peakedness(history: History, rv: Array, intraday_returns: int) -> Array:
+    """max(1, Q) for each day, taking Q as the last month's median of RQ / RV^2.
+
+    A day's own RQ will not do: a jump inflates it so much that z can never pass 2.3.
+    """
+    peaked = np.ones(len(rv))
+    if "rq" not in history:
+        return peaked
+    ratio = np.divide(history["rq"][-len(rv) :], rv**2, out=np.ones(len(rv)), where=rv > 0)
+    # RQ / RV^2 cannot exceed M / 3. More than that, or a gap, says nothing about the day.
+    ratio = np.where(ratio <= intraday_returns / 3, np.maximum(ratio, 1), 1)
+    months = np.sort(sliding_window_view(ratio, MONTH), axis=1)
+    peaked = (months[:, (MONTH - 1) // 2] + months[:, MONTH // 2]) / 2
+    return peaked
+
+
+def _recent(values: Array, at_least: int, what: str) -> Array:
+    values = unbroken(values)
+    if len(values) < at_least:
+        raise FitError(f"it needs {at_least} unbroken rows of {what}, and has {len(values)}")
+    return values
+
+
+def _named(prefix: str, averages: Array) -> dict[str, Array]:
+    names = (f"{prefix}_{span}" for span in ("daily", "weekly", "monthly"))
+    return dict(zip(names, averages, strict=True))
+
+
+@kernel
+def _averages(values: Array) -> Array:
+    """Trailing means over 1, 5 and 22 rows. Summed afresh, so that zeros stay exactly zero."""
+    rows = len(values) - MONTH + 1
+    means = np.empty((3, rows))
+    for row in range(rows):
+        today = row + MONTH - 1
+        total = 0.0
+        for lag in range(WEEK):
+            total += values[row + (MONTH - 1 - lag)]
+        means[0, row], means[1, row] = values[today], total / WEEK
+        for lag in range(WEEK, MONTH):
+            total += values[row + (MONTH - 1 - lag)]
+        means[2, row] = total / MONTH
+    return means
