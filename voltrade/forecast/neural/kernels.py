@@ -1,0 +1,293 @@
+"""The compiled passes of a small network. They share a file so that the cache sees any change.
+
+`units` has a column for each day and a row for each unit: the inputs, a row of ones, each hidden
+layer with its own row of ones, and the output. `deltas` is the same shape, and holds the loss's
+derivative by each unit's net input. `weights` is flat: each layer's matrix (units x units below,
+bias last), the direct links, then the feedback matrix (first hidden layer x units fed back).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from voltrade.core.arrays import Array, Ints
+from voltrade.core.jit import REORDER, kernel
+
+_SATURATED = 40.0
+
+
+class Layout(NamedTuple):
+    """Where things lie in `units` and `weights`.
+
+    Attributes
+    ----------
+    layers
+        A row for each layer above the inputs: the first row and the number of the rows that it
+        reads (ones included), its number of units, and its first weight. Its own rows come next.
+    gain
+        1 for the sigmoid, 2 for tanh.
+    direct, feedback
+        The first weight of each kind.
+    context, fed_back
+        The first row, and the number, of the units that are fed back.
+    """
+
+    layers: Ints
+    gain: float
+    direct: int
+    feedback: int
+    context: int
+    fed_back: int
+
+
+Packed = tuple[Ints, Array, float]
+"""A feed-forward network for `predict_row`: layer sizes, weights and gain."""
+
+
+@kernel(fastmath=REORDER)
+def squash(net: float, gain: float) -> float:
+    """The sigmoid, or tanh(x) = 2 sigmoid(2x) - 1, to within rounding.
+
+    exp(x) is the 16th power of the [5/5] Pade approximant at x / 16. Unlike a call to the maths
+    library this vectorises, and activations are much of the cost of training.
+    """
+    x = gain * net
+    x = _SATURATED if x > _SATURATED else x
+    x = -_SATURATED if x < -_SATURATED else x
+    y = x * (1 / 16)
+    square = y * y
+    even = 1 + square * (1 / 9 + square * (1 / 1008))
+    odd = y * (1 / 2 + square * (1 / 72 + square * (1 / 30240)))
+    up, down = even + odd, even - odd
+    for _ in range(4):
+        up, down = up * up, down * down
+    return gain * up / (up + down) - (gain - 1)
+
+
+@kernel(fastmath=REORDER)
+def forward(layout: Layout, weights: Array, units: Array) -> None:
+    """Fill `units` from its input rows. Feedback starts from zero."""
+    layers, gain = layout.layers, layout.gain
+    days, top = units.shape[1], len(layers) - 1
+    for layer in range(1 if layout.fed_back else top + 1):
+        below, width, size, at = layers[layer]
+        own = below + width
+        matrix = weights[at : at + size * width].reshape(size, width)
+        np.dot(matrix, units[below:own], units[own : own + size])
+        if layer < top and not layout.fed_back:
+            for j in range(size):
+                row = units[own + j]
+                for t in range(days):
+                    row[t] = squash(row[t], gain)
+    output = units[-1]
+    if layout.fed_back:
+        for t in range(days):
+            output[t] = 0.0
+    for i in range(layout.feedback - layout.direct):
+        link, row = weights[layout.direct + i], units[i]
+        for t in range(days):
+            output[t] += link * row[t]
+    if layout.fed_back:
+        _forward_in_time(layout, weights, units)
+
+
+@kernel(fastmath=REORDER)
+def _forward_in_time(layout: Layout, weights: Array, units: Array) -> None:
+    """Finish a recurrent pass, given what the inputs add to the first layer and the output."""
+    layers, gain, _, feedback, context, fed_back = layout
+    top, first, count = len(layers) - 1, layers[0, 1], layers[0, 2]
+    for t in range(units.shape[1]):
+        for j in range(count):
+            net = units[first + j, t]
+            for i in range(fed_back if t else 0):
+                net += weights[feedback + j * fed_back + i] * units[context + i, t - 1]
+            units[first + j, t] = squash(net, gain)
+        for layer in range(1, top + 1):
+            below, width, at = layers[layer, 0], layers[layer, 1], layers[layer, 3]
+            for j in range(layers[layer, 2]):
+                net = 0.0
+                for i in range(width):
+                    net += weights[at + j * width + i] * units[below + i, t]
+                own = below + width + j
+                units[own, t] = units[own, t] + net if layer == top else squash(net, gain)
+
+
+@kernel(fastmath=REORDER)
+def backward(layout: Layout, weights: Array, units: Array, deltas: Array, days: int) -> None:
+    """Carry the last row of `deltas` down a feed-forward network, for the first `days` days."""
+    shift = layout.gain - 1
+    for layer in range(len(layout.layers) - 1, 0, -1):
+        below, width, size, at = layout.layers[layer]
+        for i in range(width - 1):
+            delta, unit = deltas[below + i], units[below + i]
+            for t in range(days):
+                delta[t] = 0.0
+            for j in range(size):
+                weight, above = weights[at + j * width + i], deltas[below + width + j]
+                for t in range(days):
+                    delta[t] += weight * above[t]
+            for t in range(days):
+                delta[t] *= (1 - unit[t]) * (unit[t] + shift)
+
+
+@kernel(fastmath=REORDER)
+def _backward_in_time(
+    layout: Layout, weights: Array, units: Array, deltas: Array, days: int
+) -> None:
+    """The same through a recurrent network, from the last day to the first, with no truncation."""
+    layers, gain, _, feedback, context, fed_back = layout
+    first, count, output = layers[0, 1], layers[0, 2], len(units) - 1
+    for t in range(days - 1, -1, -1):
+        heard = count if t + 1 < days else 0  # units that read today's context tomorrow
+        if context == output:
+            for j in range(heard):
+                deltas[output, t] += weights[feedback + j] * deltas[first + j, t + 1]
+        for layer in range(len(layers) - 1, 0, -1):
+            below, width, at = layers[layer, 0], layers[layer, 1], layers[layer, 3]
+            for i in range(width - 1):
+                total = 0.0
+                for j in range(layers[layer, 2]):
+                    total += weights[at + j * width + i] * deltas[below + width + j, t]
+                if below == context:
+                    for j in range(heard):
+                        total += weights[feedback + j * fed_back + i] * deltas[first + j, t + 1]
+                unit = units[below + i, t]
+                deltas[below + i, t] = total * (1 - unit) * (unit + gain - 1)
+
+
+@kernel(fastmath=REORDER)
+def _inner(left: Array, right: Array, days: int) -> float:
+    total = 0.0
+    for t in range(days):
+        total += left[t] * right[t]
+    return total
+
+
+@kernel(fastmath=REORDER)
+def gradient(
+    layout: Layout,
+    weights: Array,
+    units: Array,
+    deltas: Array,
+    targets: Array,
+    days: int,
+    slopes: Array,
+) -> None:
+    """After `forward`: the gradient of the mean squared error of the first `days` days.
+
+    `deltas` must be zero on later days.
+    """
+    output, error = units[-1], deltas[-1]
+    for t in range(days):
+        error[t] = 2 / days * (output[t] - targets[t])
+    if layout.fed_back:
+        _backward_in_time(layout, weights, units, deltas, days)
+    else:
+        backward(layout, weights, units, deltas, days)
+    for layer in range(len(layout.layers)):
+        below, width, size, at = layout.layers[layer]
+        own = below + width
+        matrix = slopes[at : at + size * width].reshape(size, width)
+        np.dot(deltas[own : own + size], units[below:own].T, matrix)
+    for i in range(layout.feedback - layout.direct):
+        slopes[layout.direct + i] = _inner(error, units[i], days)
+    for j in range(layout.layers[0, 2]):
+        later = deltas[layout.layers[0, 1] + j][1:]
+        for i in range(layout.fed_back):
+            at = layout.feedback + j * layout.fed_back + i
+            slopes[at] = _inner(later, units[layout.context + i], days - 1)
+
+
+@kernel(fastmath=REORDER)
+def jacobian(layout: Layout, weights: Array, units: Array, deltas: Array, slopes: Array) -> None:
+    """After `forward`: each day's output by each weight (weights x days), without feedback.
+
+    The last row of `deltas` must be ones.
+    """
+    days = slopes.shape[1]
+    backward(layout, weights, units, deltas, days)
+    for layer in range(len(layout.layers)):
+        below, width, size, at = layout.layers[layer]
+        for j in range(size):
+            for i in range(width):
+                slope, delta, unit = slopes[at], deltas[below + width + j], units[below + i]
+                for t in range(days):
+                    slope[t] = delta[t] * unit[t]
+                at += 1
+    for i in range(layout.feedback - layout.direct):
+        for t in range(days):
+            slopes[layout.direct + i, t] = units[i, t]
+
+
+@kernel(fastmath=REORDER)
+def descend(
+    layout: Layout,
+    weights: Array,
+    best: Array,
+    units: Array,
+    deltas: Array,
+    targets: Array,
+    rows: tuple[int, int],
+    limits: tuple[int, int],
+    rates: tuple[float, float],
+) -> int:
+    """Full-batch Adam. Leave in `best` the weights that validate best, and return their epoch.
+
+    `rows` is the split, `limits` the epochs and patience, `rates` the step and weight decay.
+    """
+    (train, validate), (epochs, patience), (rate, decay) = rows, limits, rates
+    count = len(weights)
+    slopes, mean, square = np.zeros(count), np.zeros(count), np.zeros(count)
+    output, wanted = units[-1][validate:], targets[validate:]
+    lowest, best_epoch, mean_left, square_left = np.inf, 0, 1.0, 1.0
+    for epoch in range(epochs + 1):
+        forward(layout, weights, units)
+        error = 0.0
+        for t in range(len(wanted)):
+            error += (output[t] - wanted[t]) * (output[t] - wanted[t])
+        if error < lowest:
+            lowest, best_epoch = error, epoch
+            for k in range(count):
+                best[k] = weights[k]
+        if epoch == epochs or epoch - best_epoch >= patience:
+            break
+        gradient(layout, weights, units, deltas, targets, train, slopes)
+        mean_left, square_left = 0.9 * mean_left, 0.999 * square_left
+        for k in range(count):
+            slope = slopes[k] + 2 * decay * weights[k]
+            mean[k] = 0.9 * mean[k] + 0.1 * slope
+            square[k] = 0.999 * square[k] + 0.001 * slope * slope
+            size = np.sqrt(square[k] / (1 - square_left)) + 1e-8
+            weights[k] -= rate * mean[k] / (1 - mean_left) / size
+    return best_epoch
+
+
+@kernel(fastmath=REORDER)
+def predict_row(packed: Packed, row: Array, scratch: Array) -> float:
+    """An `Ensemble`'s prediction for one row of inputs, in their own units; it allocates nothing.
+
+    The weights are the output's bias and direct links, then for each hidden layer its biases and
+    its matrix (units below x units), then the output's weights.
+    """
+    sizes, weights, gain = packed
+    total = weights[0]
+    for i in range(sizes[0]):
+        scratch[i] = row[i]
+        total += weights[1 + i] * row[i]
+    # Unsigned indices need no test for wrapping round, which would keep the loops scalar.
+    below, width, at = np.uint64(0), np.uint64(sizes[0]), np.uint64(1 + sizes[0])
+    for layer in range(1, len(sizes)):
+        own, size = below + width, np.uint64(sizes[layer])
+        for j in range(size):
+            scratch[own + j] = weights[at + j]
+        for i in range(width):
+            at += size
+            value = scratch[below + i]
+            for j in range(size):
+                scratch[own + j] += weights[at + j] * value
+        for j in range(size):
+            scratch[own + j] = squash(scratch[own + j], gain)
+        below, width, at = own, size, at + size
+    for i in range(width):
+        total += weights[at + i] * scratch[below + i]
+    return float(total)

@@ -1,0 +1,103 @@
+"""Training with early stopping. Both methods minimise mean squared error + decay x |weights|^2."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from voltrade.core.arrays import Array
+from voltrade.forecast.neural import kernels
+from voltrade.forecast.neural.kernels import Layout
+from voltrade.forecast.neural.learner import Sample
+
+_FIRST_DAMPING, _LEAST_DAMPING, _MOST_DAMPING = 1e-2, 1e-12, 1e6
+
+
+@dataclass(frozen=True)
+class Backpropagation:
+    """Full-batch gradient descent with Adam's steps; through time where there is feedback.
+
+    It stops after `patience` epochs without a better validation error.
+    """
+
+    epochs: int = 500
+    patience: int = 30
+    learning_rate: float = 0.02
+    decay: float = 0.0
+
+    name: ClassVar[str] = "back-propagation"
+
+    def train(
+        self, layout: Layout, start: Array, units: Array, sample: Sample
+    ) -> tuple[Array, int]:
+        """The weights that validate best, and their epoch."""
+        best = start.copy()
+        epoch = kernels.descend(
+            layout,
+            start.copy(),
+            best,
+            units,
+            np.zeros_like(units),
+            sample.targets,
+            (sample.split.train, sample.split.validate),
+            (self.epochs, self.patience),
+            (float(self.learning_rate), float(self.decay)),
+        )
+        return best, epoch
+
+
+@dataclass(frozen=True)
+class LevenbergMarquardt:
+    """Steps of (J'J + mu I)^-1 J'e; mu falls tenfold after a success and rises until one.
+
+    For feed-forward networks. It stops after `patience` steps without a better validation error.
+    """
+
+    epochs: int = 50
+    patience: int = 6
+    decay: float = 0.0
+
+    name: ClassVar[str] = "Levenberg-Marquardt"
+
+    def train(
+        self, layout: Layout, start: Array, units: Array, sample: Sample
+    ) -> tuple[Array, int]:
+        """The weights that validate best, and their epoch."""
+        from scipy.linalg.lapack import dposv
+
+        if layout.fed_back:
+            raise ValueError("Levenberg-Marquardt cannot train a recurrent network")
+        rows, validate = sample.split.train, sample.split.validate
+        deltas, slopes = np.ones_like(units), np.empty((len(start), rows))
+        identity, penalty = np.eye(len(start)), rows * self.decay
+
+        def score(weights: Array) -> tuple[Array, float, float]:
+            kernels.forward(layout, weights, units)
+            errors = sample.targets - units[-1]
+            seen, unseen = errors[:rows], errors[validate:]
+            return seen, seen @ seen + penalty * (weights @ weights), unseen @ unseen
+
+        weights, best, best_epoch, damping = start, start, 0, _FIRST_DAMPING
+        errors, loss, lowest = score(weights)
+        for epoch in range(1, self.epochs + 1):
+            kernels.jacobian(layout, weights, units, deltas, slopes)
+            curvature, downhill = slopes @ slopes.T, slopes @ errors - penalty * weights
+            while damping < _MOST_DAMPING:
+                damped = curvature + (rows * damping + penalty) * identity
+                _, step, singular = dposv(damped.T, downhill, lower=True, overwrite_a=True)
+                if not singular:
+                    errors, tried, validation = score(weights + step)
+                    if tried < loss:
+                        break
+                damping *= 10
+            else:
+                break
+            weights, loss, damping = weights + step, tried, max(damping / 10, _LEAST_DAMPING)
+            if validation < lowest:
+                best, best_epoch, lowest = weights, epoch, validation
+            elif epoch - best_epoch >= self.patience:
+                break
+        return best, best_epoch
+
+
+Trainer = Backpropagation | LevenbergMarquardt
