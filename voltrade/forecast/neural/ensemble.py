@@ -11,7 +11,6 @@ from voltrade.forecast.neural.learner import Sample, Scaler, prepare
 from voltrade.forecast.neural.network import Network
 from voltrade.forecast.neural.trainers import Backpropagation, Trainer
 
-_LEAST_RIDGE = 1e-8
 _QUIET_START = 0.1
 
 
@@ -45,7 +44,7 @@ class NetworkLearner:
         width, rng = sample.inputs.shape[1], np.random.default_rng(self.seed)
         starts = [self.network.random_weights(width, rng) for _ in range(self.seeds)]
         if self.network.direct:
-            line = _ridge(sample, max(self.trainer.decay, _LEAST_RIDGE))
+            line = sample.regression(self.trainer.decay)
             at_rest = 0.5 if self.network.activation == "sigmoid" else 0.0
             for weights in starts:
                 matrices, links, _ = self.network.unpack(weights, width)
@@ -133,11 +132,3 @@ def _mean_output(layout: kernels.Layout, weights: Array, units: Array) -> Array:
         kernels.forward(layout, member, units)
         total += units[-1]
     return total / len(weights)
-
-
-def _ridge(sample: Sample, penalty: float) -> Array:
-    """The penalised linear regression on the training rows; its constant is last."""
-    rows = sample.split.train
-    design = np.column_stack((sample.inputs[:rows], np.ones(rows)))
-    gram = design.T @ design + rows * penalty * np.eye(design.shape[1])
-    return np.asarray(np.linalg.solve(gram, design.T @ sample.targets[:rows]), dtype=np.float64)

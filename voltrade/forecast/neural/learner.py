@@ -12,6 +12,7 @@ FEWEST_ROWS = 10
 """In the training set, and in the validation set."""
 
 _ROUNDING = 1e-10
+_LEAST_RIDGE = 1e-8
 
 
 class Fitted(Protocol):
@@ -91,6 +92,13 @@ class Sample:
         """In the targets' own units, from scaled outputs for every row."""
         errors = (outputs - self.targets)[self.split.validate :] * self.target_scaler.spread
         return float(errors @ errors) / len(errors)
+
+    def regression(self, decay: float) -> Array:
+        """The ridge regression on the training rows; its constant is last."""
+        rows = self.split.train
+        design = np.column_stack((self.inputs[:rows], np.ones(rows)))
+        gram = design.T @ design + rows * max(decay, _LEAST_RIDGE) * np.eye(design.shape[1])
+        return np.asarray(np.linalg.solve(gram, design.T @ self.targets[:rows]), dtype=np.float64)
 
 
 def prepare(inputs: Array, targets: Array, gap: int, validation: float) -> Sample:
