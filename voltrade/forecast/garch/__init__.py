@@ -1,0 +1,1 @@
+"""The GARCH family: one estimator, and a recursion for each variant."""

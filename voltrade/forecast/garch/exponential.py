@@ -1,0 +1,106 @@
+"""The exponential GARCH of Nelson (1991).
+
+log h[t] = omega + alpha (|z[t-1]| - sqrt(2 / pi)) + gamma z[t-1] + beta log h[t-1]
+           + implied log iv[t-1]^2
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from voltrade.core.arrays import Array
+from voltrade.core.jit import REORDER, kernel
+from voltrade.forecast.garch.ahead import decay, expected_exp, moment_series
+from voltrade.forecast.garch.variant import (
+    ALMOST_ONE,
+    AR,
+    LOG_RANGE,
+    MU,
+    OWN,
+    Filtered,
+    Parameter,
+    Sample,
+    Variant,
+)
+
+OMEGA, ALPHA, GAMMA, BETA, IMPLIED = range(OWN, OWN + 5)
+_MEAN_SIZE = math.sqrt(2 / math.pi)
+
+
+class Exponential(Variant):
+    """The driver is the log of the implied variance."""
+
+    def __init__(self, implied: bool) -> None:
+        self.recursion, self.measurement, self.smooth = recursion, None, False
+        self.parameters = [
+            Parameter("omega"),
+            Parameter("alpha"),
+            Parameter("gamma"),
+            Parameter("beta", 0, ALMOST_ONE),
+            Parameter("implied") if implied else Parameter("implied", 0, 0),
+        ]
+        self.limits = []
+
+    def starts(self, sample: Sample, variance: float) -> list[list[float]]:
+        return [
+            [(1 - beta) * math.log(variance), alpha, 0.0, beta, 0.0]
+            for alpha, beta in ((0.15, 0.96), (0.05, 0.99), (0.25, 0.5))
+        ]
+
+    def projector(self, own: Array, fitted: Filtered) -> Callable[[Filtered, int], Array]:
+        """Future shocks are drawn from the fitted ones: under a t law the mean is infinite."""
+        omega, alpha, gamma, beta, implied = own.tolist()
+        z = fitted.residuals / np.sqrt(fitted.variance[:-1])
+        shocks = alpha * (np.abs(z) - _MEAN_SIZE) + gamma * z
+        series = moment_series(shocks)
+
+        def project(now: Filtered, horizon: int) -> Array:
+            logs = decay(now.state[-1], omega + implied * now.sample.driver[-1], beta, horizon)
+            return expected_exp(logs, decay(1.0, 0.0, beta, horizon), shocks, series)
+
+        return project
+
+    def published(self, own: Array, unit: float) -> dict[str, float]:
+        omega, *others, beta, implied = own
+        values = [omega + (1 - beta - implied) * math.log(unit), *others, beta, implied]
+        return {p.name: x for p, x in zip(self.parameters, values, strict=True) if p.low < p.high}
+
+
+@kernel(fastmath=REORDER)
+def recursion(
+    theta: Array,
+    residuals: Array,
+    lagged: Array,
+    driver: Array,
+    start: Array,
+    paths: Array,
+    jacobian: Array,
+) -> None:
+    omega, alpha, gamma = theta[OMEGA], theta[ALPHA], theta[GAMMA]
+    beta, implied = theta[BETA], theta[IMPLIED]
+    # Before the sample the shock is at its mean. The d_ values are derivatives of the log.
+    log_h, size, z, carry = math.log(start[0]), 0.0, 0.0, beta
+    d_mu, d_ar, by_mu, by_ar = start[1] / start[0], start[2] / start[0], 0.0, 0.0
+    d_omega = d_alpha = d_gamma = d_beta = d_implied = 0.0
+    for t in range(len(driver)):
+        d_mu, d_ar = by_mu + carry * d_mu, by_ar + carry * d_ar
+        d_omega, d_beta = 1 + carry * d_omega, log_h + carry * d_beta
+        d_alpha, d_gamma = size + carry * d_alpha, z + carry * d_gamma
+        d_implied = driver[t] + carry * d_implied
+        log_h = omega + implied * driver[t] + beta * log_h + alpha * size + gamma * z
+        if abs(log_h) > LOG_RANGE:
+            log_h = math.copysign(LOG_RANGE, log_h)
+            d_mu = d_ar = d_omega = d_alpha = d_gamma = d_beta = d_implied = 0.0
+        per_vol = math.exp(-log_h / 2)
+        h = 1 / (per_vol * per_vol)
+        paths[0, t], paths[1, t] = h, log_h
+        jacobian[MU, t], jacobian[AR, t] = h * d_mu, h * d_ar
+        jacobian[OMEGA, t], jacobian[BETA, t] = h * d_omega, h * d_beta
+        jacobian[ALPHA, t], jacobian[GAMMA, t] = h * d_alpha, h * d_gamma
+        jacobian[IMPLIED, t] = h * d_implied
+        if t < len(residuals):
+            z = residuals[t] * per_vol
+            size, by_z = abs(z) - _MEAN_SIZE, gamma + alpha * math.copysign(1.0, z)
+            carry, by_mu = beta - by_z * z / 2, -by_z * per_vol
+            by_ar = by_mu * lagged[t]
