@@ -53,6 +53,8 @@ class Forecasts:
         Likewise for each component, with one more column in front: its value as known that day.
     rejected
         Views withheld as absurd. They are among the NaN rows.
+    look_ahead
+        Whether the views knew the future: by `peek`, an in-sample fit, or a member that did.
     estimate
         The last successful fit, made on row `estimate_row`.
     """
@@ -142,7 +144,8 @@ def walk_forward(
             run.forecast(history, row - start)
         if progress is not None:
             progress(1)
-    return run.result(start, peeks or any(made.look_ahead for made in members.values()))
+    inherited = any(made.look_ahead for made in members.values())
+    return run.result(start, peeks or first_fit > start or inherited)
 
 
 class _Run:

@@ -1,0 +1,60 @@
+"""The mean-variance investor, and buy-and-hold."""
+
+import math
+
+import numpy as np
+
+from voltrade.core.options import configurable, option
+from voltrade.market.history import History
+from voltrade.trading.book import Book
+from voltrade.trading.orders import TargetWeight
+from voltrade.trading.views import View
+
+
+@configurable
+class MeanVariance:
+    """Hold past mean excess return / (gamma x forecast variance) in the underlying."""
+
+    gamma: float = option(default=3.0, doc="risk aversion", gt=0)
+    min_weight: float = option(default=0.0, doc="the smallest share of equity held")
+    max_weight: float = option(default=1.5, doc="the largest share of equity held")
+    horizon: int = option(default=1, doc="rows that the forecast spans", ge=1, le=500)
+    mean_window: int | None = option(default=None, doc="returns in the mean; all if unset", ge=1)
+    rebalance_every: int = option(default=1, doc="rows between orders", ge=1)
+    lag: int = option(default=1, doc="rows from signal to fill", ge=0)
+
+    def __post_init__(self) -> None:
+        if self.min_weight > self.max_weight:
+            raise ValueError("min_weight is above max_weight")
+        self._sums = [0.0]  # of annualised excess returns, up to each row
+        self._next_row = 0
+
+    def decide(self, history: History, view: View, book: Book) -> TargetWeight | None:
+        vol = view.forecast(self.horizon)
+        if history.row < max(self._next_row, 1) or math.isnan(vol):
+            return None
+        self._next_row = history.row + self.rebalance_every
+        weight = self._mean_excess_return(history) / (self.gamma * (vol / 100) ** 2)
+        return TargetWeight(min(max(weight, self.min_weight), self.max_weight))
+
+    def _mean_excess_return(self, history: History) -> float:
+        new = history.last(len(history) - len(self._sums) + 1)
+        excess = np.expm1(new.returns) * history.days_per_year
+        for name, sign in (("foreign_rate", 1), ("rate", -1)):
+            if name in new:
+                excess += sign * new[name][:-1] / 100
+        for value in excess.tolist():
+            self._sums.append(self._sums[-1] + value)
+        count = min(self.mean_window or history.row, history.row)
+        return (self._sums[-1] - self._sums[-1 - count]) / count
+
+
+class BuyAndHold:
+    """Put all the capital in the underlying on the first day, and leave it."""
+
+    def __init__(self) -> None:
+        self._bought = False
+
+    def decide(self, history: History, view: View, book: Book) -> TargetWeight | None:
+        first, self._bought = not self._bought, True
+        return TargetWeight(1.0) if first else None

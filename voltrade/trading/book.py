@@ -1,0 +1,75 @@
+"""What a strategy is, and what it is shown of its own account."""
+
+from collections.abc import Iterable, Sized
+from typing import NamedTuple, Protocol
+
+from voltrade.market.history import History
+from voltrade.trading.account import Account
+from voltrade.trading.orders import Order
+from voltrade.trading.views import View
+
+
+class Position(NamedTuple):
+    """An open straddle. Greeks are the whole position's, without its hedge."""
+
+    id: int
+    side: int
+    quantity: float
+    strike: float
+    entry_iv: float
+    iv: float
+    rows_held: int
+    years_left: float
+    delta: float
+    vega: float
+    pnl: float
+
+
+class Book:
+    """A strategy's account as it stands today, read-only."""
+
+    __slots__ = ("_account", "_pending")
+
+    def __init__(self, account: Account, pending: Sized) -> None:
+        self._account, self._pending = account, pending
+
+    @property
+    def equity(self) -> float:
+        return self._account.equity
+
+    @property
+    def weight(self) -> float:
+        """The share of equity held in the underlying, apart from hedges."""
+        return self._account.units * self._account.quote.spot / self.equity
+
+    @property
+    def committed(self) -> int:
+        """Straddles that are open, or ordered and not yet filled."""
+        return len(self._account.open) + len(self._pending)
+
+    @property
+    def positions(self) -> tuple[Position, ...]:
+        today = self._account.quote.row
+        return tuple(
+            Position(
+                id=trade.id,
+                side=trade.order.side,
+                quantity=trade.quantity,
+                strike=trade.strike,
+                entry_iv=trade.entry_iv,
+                iv=trade.vol,
+                rows_held=today - trade.entry_row,
+                years_left=trade.years,
+                delta=trade.quantity * trade.delta,
+                vega=trade.quantity * trade.vega,
+                pnl=trade.pnl,
+            )
+            for trade in self._account.open
+        )
+
+
+class Strategy(Protocol):
+    """One callback, made once a row after marks, exits and the fills that were due."""
+
+    def decide(self, history: History, view: View, book: Book) -> Iterable[Order] | Order | None:
+        """Today's orders, if any."""

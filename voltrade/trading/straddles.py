@@ -1,0 +1,88 @@
+"""The straddle strategy of Dunis & Huang, and the two baselines that need no forecast."""
+
+import math
+from dataclasses import dataclass
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from voltrade.core.options import configurable, option
+from voltrade.market.history import History
+from voltrade.market.tenor import check_tenor
+from voltrade.trading.blotter import Scoring
+from voltrade.trading.book import Book
+from voltrade.trading.orders import Hedge, OpenStraddle
+from voltrade.trading.views import View
+
+
+@configurable
+class StraddleStrategy:
+    """Buy or sell a straddle when the forecast is further than a threshold from the quote."""
+
+    threshold: float = option(default=1.0, doc="vol points between forecast and quote", ge=0)
+    geared: bool = option(default=True, doc="size by the signal over the threshold")
+    max_gearing: float = option(default=5.0, doc="the largest gearing", ge=1)
+    vega: float = option(default=1_000.0, doc="money per vol point at a gearing of 1", gt=0)
+    sides: Literal["both", "long", "short"] = option(default="both", doc="which trades to take")
+    max_positions: int = option(default=1, doc="straddles open or ordered at once", ge=1)
+    tenor: str | int = option(default="1M", doc='life at entry: "1M", "30D", or rows')
+    hold: Literal["expiry"] | Annotated[int, Field(ge=1)] = option(
+        default="expiry", doc='"expiry", or rows until it is unwound'
+    )
+    hedge: Hedge = option(default="daily", doc='"daily", "band" or "none"')
+    hedge_band: float = option(default=0.1, doc="drift in delta that calls for a hedge", gt=0)
+    stop_loss: float | None = option(default=None, doc="loss that ends a trade, vol points", gt=0)
+    take_profit: float | None = option(default=None, doc="gain that ends it, vol points", gt=0)
+    lag: int = option(default=1, doc="rows from signal to fill", ge=0)
+    scoring: Scoring = option(default="quote", doc='vol points: "quote", "paper", "paper-absolute"')
+
+    def __post_init__(self) -> None:
+        try:
+            self.tenor = check_tenor(self.tenor)
+        except ValueError as error:
+            raise ValueError(f"tenor {error} (got {self.tenor!r})") from None
+        if self.threshold == 0 and self.geared and self.max_gearing > 1:
+            raise ValueError(
+                "gearing is the signal over the threshold, so a threshold of 0 leaves it "
+                "undefined. Raise the threshold, or set geared = false"
+            )
+
+    def decide(self, history: History, view: View, book: Book) -> OpenStraddle | None:
+        if book.committed >= self.max_positions:
+            return None
+        difference = view.forecast(self.tenor) - view.implied(self.tenor)
+        if not abs(difference) > self.threshold:
+            return None
+        if self.sides == ("short" if difference > 0 else "long"):
+            return None
+        gearing = 1.0
+        if self.geared and self.threshold:
+            gearing = min(abs(difference) / self.threshold, self.max_gearing)
+        return self.order(1 if difference > 0 else -1, gearing)
+
+    def order(self, side: int, gearing: float) -> OpenStraddle:
+        return OpenStraddle(
+            side=side,
+            vega=self.vega,
+            gearing=gearing,
+            tenor=self.tenor,
+            hold=self.hold,
+            hedge=self.hedge,
+            hedge_band=self.hedge_band,
+            stop_loss=self.stop_loss,
+            take_profit=self.take_profit,
+            threshold=self.threshold,
+        )
+
+
+@dataclass(frozen=True)
+class AlwaysStraddle:
+    """Place the same order whenever there is room for it and a quote."""
+
+    order: OpenStraddle
+    max_positions: int = 1
+
+    def decide(self, history: History, view: View, book: Book) -> OpenStraddle | None:
+        if book.committed >= self.max_positions or math.isnan(view.implied(self.order.tenor)):
+            return None
+        return self.order
