@@ -1,0 +1,113 @@
+"""One day's prices, sampled by previous tick and measured."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from voltrade.core.arrays import Array, Ints
+from voltrade.market.intraday.clock import HOUR, MINUTE, runs
+from voltrade.market.intraday.measures import bandwidth, power_variations, realized_kernel
+from voltrade.market.intraday.prices import PAUSE, Prices
+
+SPARSE = 20 * MINUTE  # returns this long carry little noise
+
+Row = dict[str, float]
+
+
+@dataclass(frozen=True)
+class Day:
+    """A trading day.
+
+    Attributes
+    ----------
+    number
+        Its date, in days since 1970.
+    start
+        When it began. Sampling grids count from here.
+    previous
+        The close of the day before, or NaN.
+    carried
+        Whether the first return starts from `previous` rather than from the day's first price.
+    """
+
+    number: int
+    start: int
+    prices: Prices
+    previous: float
+    carried: bool
+
+    @cached_property
+    def path(self) -> Array:
+        """The log of the starting price, then of every price."""
+        first = self.previous if self.carried else self.prices.open[0]
+        return np.log(np.concatenate([[first], self.prices.close]))
+
+    def sample(self, interval: int) -> tuple[Ints, Array]:
+        """Grid times from the first price to the last, and the return up to each."""
+        time = self.prices.time
+        # A first tick that lies on the grid is a starting point, and ends no return.
+        starts = not (self.carried or self.prices.is_bars)
+        first = -((self.start - int(time[0]) - starts) // interval)
+        last = max(first, -((self.start - int(time[-1])) // interval))
+        grid = self.start + interval * np.arange(first, last + 1)
+        sampled = self.path[np.concatenate([[0], np.searchsorted(time, grid, side="right")])]
+        return grid, sampled[1:] - sampled[:-1]
+
+    @cached_property
+    def tick_returns(self) -> Array:
+        return self.path[1:] - self.path[:-1]
+
+    @cached_property
+    def sparse_returns(self) -> Array:
+        return self.sample(SPARSE)[1]
+
+    @cached_property
+    def noise_to_signal(self) -> float:
+        """The cautious estimate that sets the kernel's bandwidth: all tick variance is noise."""
+        dense = float(np.square(self.tick_returns).sum())
+        sparse = float(np.square(self.sparse_returns).sum())
+        return dense / (2 * len(self.prices) * sparse) if sparse else 1.0
+
+    @cached_property
+    def kernel(self) -> float:
+        return realized_kernel(self.tick_returns, bandwidth(len(self.prices), self.noise_to_signal))
+
+    def active(self) -> int:
+        """The half hours in which the price moved. Filler bars on closed days have none."""
+        moved = (self.prices.time[self.tick_returns != 0] - self.start - 1) // PAUSE
+        return int(np.count_nonzero(moved[1:] != moved[:-1])) + (len(moved) > 0)
+
+    def daily(self, interval: int) -> list[Row]:
+        returns = self.sample(interval)[1]
+        return [self._row(self.prices, returns, self.kernel, self.previous)]
+
+    def hourly(self, interval: int) -> list[Row]:
+        """A row for each hour, counted from the day's start, that has a price."""
+        grid, returns = self.sample(interval)
+        hour_of_return = (grid - self.start - 1) // HOUR
+        hours = np.maximum((self.prices.time - self.start - 1) // HOUR, hour_of_return[0])
+        rows, previous = [], self.previous
+        for hour, ticks in runs(hours):
+            prices = self.prices[ticks]
+            lags = bandwidth(len(prices), self.noise_to_signal * len(self.prices) / len(prices))
+            kernel = realized_kernel(self.tick_returns[ticks], lags)
+            row = self._row(prices, returns[hour_of_return == hour], kernel, previous)
+            rows.append({**row, "time": self.start + (hour + 1) * HOUR})
+            previous = row["close"]
+        return rows
+
+    def _row(self, prices: Prices, returns: Array, kernel: float, previous: float) -> Row:
+        return {
+            "date": self.number,
+            "open": prices.open[0],
+            "high": prices.values.max(),
+            "low": prices.values.min(),
+            "close": prices.close[-1],
+            **power_variations(returns),
+            "rk": kernel,
+            "gap": math.log(prices.open[0] / previous),
+            "returns": len(returns),
+            "prices": len(prices),
+        }

@@ -1,0 +1,29 @@
+"""What a run inferred, dropped and doubts."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+
+@dataclass
+class Tally:
+    """`dropped` counts rows by cause; `notes` are inferences, by subject."""
+
+    rows: int = 0
+    dropped: Counter[str] = field(default_factory=Counter)
+    notes: list[tuple[str, str]] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    instruments: set[int | str] = field(default_factory=set)  # names, or hashes of them
+
+    def drop(self, cause: str, rows: int) -> None:
+        if rows:
+            self.dropped[cause] += int(rows)
+
+
+def some(items: list[str], most: int = 5) -> str:
+    """The first few of a list, for a message."""
+    rest = f" and {len(items) - most:,} more" if len(items) > most else ""
+    return ", ".join(items[:most]) + rest
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
