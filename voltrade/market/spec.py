@@ -1,31 +1,191 @@
 """The `markets.NAME` table of a study: where each series comes from."""
 
+import math
+import os
+import sys
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
+from voltrade.core.errors import StudyError
 from voltrade.core.options import build, configurable, option
+from voltrade.market.read.settings import Frequency, ReadSettings
+from voltrade.market.tenor import check_tenor
+from voltrade.market.units import units_for
+
+RATES = ("rate", "foreign_rate")
+_PLAIN = ("spot", *RATES, "high", "low", "rv", "bpv", "rq")
 
 
 @configurable
-class SeriesSpec:
-    """One column of one file."""
+class SeriesSpec(ReadSettings):
+    """One column of a file or, from Python, of a pandas object."""
 
-    file: str = option(doc="the file, relative to the study")
-    column: str | None = option(default=None, doc="the column")
+    file: str | None = option(default=None, doc="the file, relative to the study")
+    data: Any = option(default=None, doc="a pandas Series or DataFrame, in place of a file")
+    column: str | None = option(default=None, doc="the column; by default the obvious one")
+    unit: str | None = option(default=None, doc="the unit of a vol, a variance or a rate")
+    lag: int = option(default=0, doc="rows until a value is known", ge=0, le=10_000)
 
 
 @configurable
-class MarketSpec:
-    """A market's series: each a `{ file, column }` table or, from Python, a pandas Series."""
-
+class _MarketTable:
     spot: Any = option(doc="the underlying's closing price")
     iv: Any = option(default=None, doc="at-the-money implied vol, or a table of them by tenor")
-    iv_scale: float = option(default=1.0, doc="multiplies every implied vol", gt=0)
+    iv_scale: float | None = option(default=None, doc="multiplies every implied vol", gt=0)
     rate: Any = option(default=None, doc="interest on cash, percent a year")
     foreign_rate: Any = option(default=None, doc="the underlying's yield, percent a year")
-    days_per_year: float | None = option(default=None, doc="rows in a year", gt=0)
+    high: Any = option(default=None, doc="the row's highest price")
+    low: Any = option(default=None, doc="the row's lowest price")
+    rv: Any = option(default=None, doc="realized variance")
+    bpv: Any = option(default=None, doc="bipower variation")
+    rq: Any = option(default=None, doc="realized quarticity")
+    extra: dict[str, Any] | None = option(default=None, doc="more inputs for models, by name")
+    days_per_year: float | None = option(default=None, doc="rows in a year", ge=1, le=10**6)
+    frequency: Frequency = option(default="daily", doc="the spacing of the rows")
+    data: Any = option(default=None, doc="a DataFrame whose columns are named after these keys")
 
 
-def market_spec(table: Mapping[str, Any], where: str) -> MarketSpec:
-    """Check a `markets.NAME` table without reading any file."""
-    return build(MarketSpec, table, where)
+@dataclass(frozen=True)
+class MarketSpec:
+    """A checked market table.
+
+    Attributes
+    ----------
+    series
+        By key: "spot" first, "iv.1M", "rv", "extra.gold" and so on.
+    fixed_rates
+        Rates that are one number.
+    unused
+        Columns of the market's DataFrame that are named after no key.
+    """
+
+    series: dict[str, SeriesSpec]
+    fixed_rates: dict[str, float]
+    iv_scale: float | None
+    days_per_year: float | None
+    frequency: Frequency
+    unused: tuple[str, ...]
+
+
+def market_spec(table: Any, where: str) -> MarketSpec:
+    """Check a `markets.NAME` table, or a DataFrame in its place, without reading any file."""
+    if _is_pandas(table):
+        table = {"data": table}
+    unused: tuple[str, ...] = ()
+    if isinstance(table, Mapping):
+        table = _nested(table, where)
+        if table.get("data") is not None:
+            table, unused = _with_frame(table, where)
+    raw = build(_MarketTable, table, where)
+    sources = {key: getattr(raw, key) for key in _PLAIN} | _by_tenor(raw.iv, f"{where}.iv")
+    sources |= {f"extra.{name}": source for name, source in (raw.extra or {}).items()}
+    series, fixed = {}, {}
+    for key, source in sources.items():
+        if key in RATES and isinstance(source, int | float):
+            if isinstance(source, bool) or not math.isfinite(source) or abs(source) > 1000:
+                raise StudyError(f"{where}.{key}: should be in percent a year (got {source!r}).")
+            fixed[key] = float(source)
+        elif source is not None or key == "spot":
+            at = "iv" if key.startswith("iv.") and source is raw.iv else key
+            series[key] = series_spec(source, key, f"{where}.{at}", raw.data)
+    if ("high" in series) != ("low" in series):
+        raise StudyError(f"{where}: high and low go together. Give both or neither.")
+    return MarketSpec(series, fixed, raw.iv_scale, raw.days_per_year, raw.frequency, unused)
+
+
+def series_spec(source: Any, key: str, where: str, frame: Any = None) -> SeriesSpec:
+    """Check one series. A table that names no file takes its column from `frame`."""
+    if _is_pandas(source):
+        source = {"data": source}
+    elif isinstance(source, str | os.PathLike):
+        source = {"file": source}
+    if not isinstance(source, Mapping):
+        raise StudyError(
+            f'{where}: expected a series, such as {{ file = "prices.csv", column = "Close" }}, '
+            f"but got {type(source).__name__}."
+        )
+    source = dict(source)
+    if isinstance(source.get("file"), os.PathLike):
+        source["file"] = os.fspath(source["file"])
+    if frame is not None and "file" not in source:
+        source.setdefault("data", frame)
+    spec = build(SeriesSpec, source, where)
+    if (spec.file is None) == (spec.data is None):
+        raise StudyError(f"{where}: give a file (or, from Python, data, but not both).")
+    if spec.data is not None and not _is_pandas(spec.data):
+        raise StudyError(f"{where}.data: expected a pandas Series or DataFrame.")
+    if spec.unit is not None and spec.unit not in (known := units_for(key)):
+        choices = f"Choose from: {', '.join(known)}." if known else "This series takes none."
+        raise StudyError(f"{where}.unit: '{spec.unit}' is not a unit here. {choices}")
+    return spec
+
+
+def _is_pandas(value: Any) -> bool:
+    pandas = sys.modules.get("pandas")  # if it was never imported, this is not one of its objects
+    return pandas is not None and isinstance(value, pandas.Series | pandas.DataFrame)
+
+
+def _nested(table: Mapping[str, Any], where: str) -> dict[str, Any]:
+    """From Python, "iv.3M" and "extra.gold" may be keys as they stand."""
+    nested = {k: v for k, v in table.items() if not str(k).startswith(("iv.", "extra."))}
+    for key in (key for key in table if key not in nested):
+        outer, inner = key.split(".", 1)
+        present = nested.get(outer, {})
+        if outer == "iv" and outer in nested and not _has_tenors(present):
+            present = {"1M": present}
+        if not isinstance(present, Mapping) or inner in present:
+            raise StudyError(f"{where}.{key}: {outer} gives this series as well. Keep one.")
+        nested[outer] = {**present, inner: table[key]}
+    return nested
+
+
+def _with_frame(table: dict[str, Any], where: str) -> tuple[dict[str, Any], tuple[str, ...]]:
+    """Add a series for each column of `data` that is named after a key."""
+    frame = table["data"]
+    if not _is_pandas(frame):
+        raise StudyError(f"{where}.data: expected a pandas DataFrame.")
+    if frame.ndim == 1:
+        return {"spot": frame, **table, "data": None}, ()
+    found, unused = {}, []
+    for name in map(str, frame.columns):
+        outer, dot, inner = name.strip().partition(".")
+        outer = outer.lower()
+        if outer in (("iv", "extra") if dot else ("iv", *_PLAIN)):
+            found[outer + dot + inner] = {"column": name}
+        elif outer not in ("date", "dates"):
+            unused.append(name)
+    if "spot" not in found and "spot" not in table:
+        raise StudyError(
+            f"{where}: the DataFrame has no column named 'spot'. Rename its column of prices."
+        )
+    return _merged(_nested(found, where), table), tuple(unused)
+
+
+def _merged(found: dict[str, Any], told: Mapping[str, Any]) -> dict[str, Any]:
+    """What the user says of a series adds to what was found, unless it names other data."""
+    merged = {**found, **told}
+    for key in found.keys() & told.keys():
+        both = isinstance(found[key], dict) and isinstance(told[key], Mapping)
+        if both and not {"file", "data"} & told[key].keys():
+            merged[key] = _merged(found[key], told[key])
+    return merged
+
+
+def _has_tenors(iv: Any) -> bool:
+    return isinstance(iv, Mapping) and any(str(key)[:1].isdigit() for key in iv)
+
+
+def _by_tenor(iv: Any, where: str) -> dict[str, Any]:
+    if not _has_tenors(iv):
+        return {"iv.1M": iv}
+    quotes = {}
+    for tenor, source in iv.items():
+        try:
+            key = f"iv.{check_tenor(str(tenor))}"
+        except ValueError as error:
+            raise StudyError(f"{where}.{tenor}: the key {error}.") from None
+        if key in quotes:
+            raise StudyError(f"{where}.{tenor}: this tenor is given twice. Keep one.")
+        quotes[key] = source
+    return quotes

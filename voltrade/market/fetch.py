@@ -1,0 +1,82 @@
+"""From the description of a series to its values, keeping a record of the sources and notes."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field, fields, replace
+from pathlib import Path
+
+import numpy as np
+
+from voltrade.core.errors import DataError
+from voltrade.market.market import Note
+from voltrade.market.names import Meaning, meaning_of, meanings, obvious_column
+from voltrade.market.read.book import Book, open_file, open_frame
+from voltrade.market.read.grid import info
+from voltrade.market.read.settings import Frequency, ReadSettings
+from voltrade.market.read.table import Column, Series, Table
+from voltrade.market.spec import SeriesSpec
+
+
+@dataclass(frozen=True)
+class Fetched:
+    """A series as its source has it, and what its name says that it is."""
+
+    series: Series
+    column: Column
+    meaning: Meaning
+
+    @property
+    def label(self) -> str:
+        return self.column.label
+
+
+@dataclass
+class Intake:
+    """What has been read for one market."""
+
+    folder: Path
+    notes: list[Note] = field(default_factory=list)
+    sources: dict[str, str] = field(default_factory=dict)
+    _frames: dict[tuple[int, str], Book] = field(default_factory=dict)
+    _described: set[Table] = field(default_factory=set)
+
+    def note(self, key: str, notes: Iterable[Note]) -> None:
+        self.notes += [replace(note, series=key) for note in notes]
+
+    def fetch(self, key: str, spec: SeriesSpec, frequency: Frequency, role: str) -> Fetched:
+        """Read the series `key`. Without a column it takes the obvious one for `role`."""
+        book = self._open(spec, frequency)
+        if spec.column is not None:
+            table, column = book.column(spec.column)
+        else:
+            table, column = obvious_column(book, spec.file, role)
+            if spec.file or len(table.columns) > 1:
+                self.note(key, [info("column", _choice(table, column))])
+        if table not in self._described:
+            self._described.add(table)
+            self.note(key, (replace(n, text=f"{table.label}: {n.text}") for n in table.notes))
+        self.note(key, column.series.notes)
+        if not len(column.series.values):
+            raise DataError(f"{column.label}: it has no values. Choose another column.")
+        return Fetched(column.series, column, meanings(table, spec.file)[column])
+
+    def _open(self, spec: SeriesSpec, frequency: Frequency) -> Book:
+        if spec.file is not None:
+            book = open_file(self.folder / Path(spec.file).expanduser(), spec.file, spec, frequency)
+            self.sources[spec.file] = book.digest or ""
+            return book
+        how = repr([frequency, *(getattr(spec, f.name) for f in fields(ReadSettings))])
+        if (id(spec.data), how) not in self._frames:
+            label = f"the {type(spec.data).__name__}"
+            self._frames[id(spec.data), how] = open_frame(spec.data, label, spec, frequency)
+        return self._frames[id(spec.data), how]
+
+
+def _choice(table: Table, column: Column) -> str:
+    text = f"read from column '{column.name}' of {table.label}"
+    if meaning_of(column.name).role != "close":
+        return text
+    for other in table.columns:
+        adjusted = meaning_of(other.name).role == "adjusted"
+        if adjusted and not np.array_equal(other.series.values, column.series.values):
+            return f"{text}; '{other.name}' differs, and allows for dividends and splits"
+    return text

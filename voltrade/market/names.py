@@ -1,0 +1,172 @@
+"""What a column's name says that it holds, and choosing the obvious column for a series."""
+
+import re
+from dataclasses import dataclass, replace
+from pathlib import PurePath
+
+from voltrade.market.read.book import Book, which_column
+from voltrade.market.read.table import Column, Table
+from voltrade.market.read.words import fold, vocabulary
+
+# Variance-swap indices: the tenor, and the underlying.
+_INDICES = {
+    "vix": ("1M", "SPX"), "vix1d": ("1D", "SPX"), "vix9d": ("9D", "SPX"), "vxst": ("9D", "SPX"),
+    "vix3m": ("3M", "SPX"), "vxv": ("3M", "SPX"), "vix6m": ("6M", "SPX"), "vxmt": ("6M", "SPX"),
+    "vix1y": ("1Y", "SPX"), "vxn": ("1M", "NDX"), "rvx": ("1M", "RUT"), "vxd": ("1M", "DJI"),
+    "vstoxx": ("1M", "SX5E"), "v2x": ("1M", "SX5E"), "v2tx": ("1M", "SX5E"),
+    "vdax": ("1M", "DAX"), "v1x": ("1M", "DAX"), "vftse": ("1M", "FTSE"), "vhsi": ("1M", "HSI"),
+    "vsmi": ("1M", "SMI"), "vkospi": ("1M", "KOSPI"), "indiavix": ("1M", "NIFTY"),
+    "ovx": ("1M", "USO"), "gvz": ("1M", "GLD"), "vxeem": ("1M", "EEM"), "evz": ("1M", "EURUSD"),
+    "euvix": ("1M", "EURUSD"), "bpvix": ("1M", "GBPUSD"), "jyvix": ("1M", "USDJPY"),
+    "dvol": ("1M", None),
+}  # fmt: skip
+_SAME_UNDERLYING = {
+    "gspc": "SPX", "spx": "SPX", "spx2": "SPX", "sp500": "SPX", "ndx": "NDX", "gdaxi": "DAX",
+    "dax": "DAX", "dexusuk": "GBPUSD", "dexjpus": "USDJPY", "dexuseu": "EURUSD",
+    "dexszus": "USDCHF", "dexcaus": "USDCAD", "dexusal": "AUDUSD",
+}  # fmt: skip
+_CURRENCY = (
+    "(?:usd|eur|gbp|jpy|chf|cad|aud|nzd|sek|nok|dkk|pln|czk|huf|try|rub|zar|brl|mxn|clp|cop|cny|"
+    "cnh|hkd|sgd|krw|inr|idr|twd|thb|ils|xau|xag|btc|eth)"
+)
+_PAIR = re.compile(rf"(?<![a-z])({_CURRENCY})[-/_ .]?({_CURRENCY})")
+_TENOR = re.compile(r"(?<![0-9])([1-9][0-9]{0,2}) ?(d|w|m|y)(?:ay|eek|onth|th|o|ear|r)?s?(?![a-z])")
+_KNOWN_RATE = re.compile(r"dtb\d+|dgs\d+(mo)?|dff|effr|sofr|irx|tbill|fedfunds|us000\dm|usgg\d+m")
+
+# The first role with one of its words in a name wins.
+_ROLE_WORDS = {
+    "other": "open opening openprice bid ask offer volume turnover interest oi change chg return "
+    "returns ret dividends splits gains count trades nobs rr bf skew delta flag ouverture "
+    "eröffnung apertura volumen semivariance median subsamples medrv rsv jump",
+    "rq": "rq quarticity",
+    "bpv": "bpv bv bv5 bipower",
+    "rv": "rv rv5 realized realised",
+    "kernel": "rk rv10",
+    "high": "high hoch haut máximo",
+    "low": "low tief bas mínimo",
+    "iv": "iv ivol implied impliedvol impvol imp atm atmvol vol vols volatility impliedvols vxo",
+    "rate": "rate rf yield libor euribor sonia estr eonia ois",
+    "adjusted": "adj adjusted adjclose",
+    "close": "close closing closeprice last settle settlement spot schluss schlusskurs zuletzt "
+    "clôture dernier cierre último chiusura fechamento zamkniecie prc trdprc 终值 終値 收盘 收盘价",
+    "price": "price prices mid kurs value level",
+}
+_ROLES = {role: vocabulary(words) for role, words in _ROLE_WORDS.items()}
+_FILLER = vocabulary(
+    "px curncy index equity comdty us daily data history historical prices quotes export download "
+    "table sheet sheet1 yahoo yfinance stooq fred cboe bbg bloomberg investing fx csv txt column"
+)
+PRICES = ("close", "adjusted", "price", "unknown")
+"""The roles that can serve as spot, best first."""
+
+
+@dataclass(frozen=True)
+class Meaning:
+    """A column's role (a key of `_ROLE_WORDS`, or "unknown"), and what it is quoted on."""
+
+    role: str
+    symbol: str | None = None
+    tenor: str | None = None
+    index: str | None = None
+    is_known_rate: bool = False
+
+
+def _words(text: str) -> list[str]:
+    text = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", text).replace("S&P 500", "SPX")
+    return re.findall(r"[^\W_]+", fold(text))
+
+
+def meaning_of(name: str) -> Meaning:
+    """What one name says by itself."""
+    text = fold(name)
+    pair = _PAIR.search(text)
+    rest = _PAIR.sub(" ", text)
+    words = _words(re.sub(_PAIR.pattern, " ", name, flags=re.IGNORECASE))
+    symbol = (pair[1] + pair[2]).upper() if pair else _symbol(words)
+    tenor_match = _TENOR.search(rest)
+    tenor = tenor_match and f"{tenor_match[1]}{tenor_match[2].upper()}"
+    roles = [role for role, known in _ROLES.items() if not known.isdisjoint(words)]
+    role = roles[0] if roles else "unknown"
+    if pair and re.match(r" ?[12][05][rb]\d", rest.strip()):  # risk reversals and butterflies
+        return Meaning("other", symbol)
+    for word in words:
+        index = re.sub("(cls|current|archive|history)$", "", word)
+        if index in _INDICES:
+            tenor, symbol = _INDICES[index]
+            return Meaning(
+                "iv" if role in (*PRICES, "iv") else "other", symbol, tenor, index.upper()
+            )
+        if _KNOWN_RATE.fullmatch(word):
+            return Meaning("rate" if role in (*PRICES, "rate") else role, is_known_rate=True)
+    coded = any(re.fullmatch(r"(v|iv|vol|atm)\d+[dwmy]|[a-z]{3}\d+[wmy]o|iv\d+", w) for w in words)
+    if coded and role in (*PRICES, "iv"):
+        days = next((w[2:] for w in words if re.fullmatch(r"iv[1-9]\d+", w)), None)
+        return Meaning("iv", symbol, tenor or (days and f"{days}D"))
+    if role == "rate" and (pair or not {"exchange", "fx", "spot"}.isdisjoint(words)):
+        role = "price"
+    if role == "iv" and not {"hist", "historical", "hv", "forecast"}.isdisjoint(words):
+        role = "other"
+    return Meaning(role, symbol, tenor)
+
+
+def _symbol(words: list[str]) -> str | None:
+    for word in words:
+        if word in _SAME_UNDERLYING:
+            return _SAME_UNDERLYING[word]
+    known = _FILLER.union(*_ROLES.values())
+    own = [w for w in words if w not in known and not re.fullmatch(r"(v|iv|vol|atm)?\d+\w{0,5}", w)]
+    return "_".join(own).upper() or None
+
+
+def meanings(table: Table, file: str | None) -> dict[Column, Meaning]:
+    """Each column's meaning. Where a name such as "Close" says little, the file's name adds to it."""
+    found = {column: meaning_of(column.name) for column in table.columns}
+    if {"high", "low"} <= {meaning.role for meaning in found.values()}:
+        for column in found:
+            if _words(column.name) == ["vol"]:  # beside prices it is short for volume
+                found[column] = Meaning("other")
+    names = (table.sheet, table.member, file and PurePath(file).name.split(".")[0], table.title)
+    around = [meaning_of(name) for name in names if name and len(name) < 100]
+    symbols = [m.symbol for m in around if m.symbol]
+    known = [s for s in symbols if _PAIR.fullmatch(s.lower()) or s in _SAME_UNDERLYING.values()]
+    symbol = next(iter(known + symbols), None)
+    hints = [m for m in around if m.role == "iv" or m.is_known_rate]
+    hint = max(hints, key=lambda m: m.index is not None, default=None)
+    roles = [meaning.role for meaning in found.values()]
+    if hint and hint.role in roles:
+        hint = None  # "spot_and_vol.csv": the vol has a column of its own
+    for column, meaning in found.items():
+        if hint and meaning.role in PRICES and (not meaning.symbol or len(found) == 1):
+            tenor = meaning.tenor or hint.tenor
+            found[column] = replace(hint, symbol=meaning.symbol or hint.symbol, tenor=tenor)
+            if meaning.role == "adjusted" and "close" in roles:
+                found[column] = Meaning("other")
+        elif meaning.role == "unknown" and meaning.tenor and not meaning.symbol and hint:
+            found[column] = replace(hint, tenor=meaning.tenor)
+        else:
+            found[column] = replace(meaning, symbol=meaning.symbol or symbol)
+    return found
+
+
+def obvious_column(book: Book, file: str | None, key: str) -> tuple[Table, Column]:
+    """The only column, or the one that is named for the series `key`, or the close."""
+    table = book.only_table()
+    if len(table.columns) == 1:
+        return table, table.columns[0]
+    role, _, tenor = key.partition(".")
+    own = {column: meaning_of(column.name) for column in table.columns}
+    if role == "iv":
+        found = meanings(table, file)
+        quotes = [column for column in table.columns if found[column].role == "iv"]
+        fitting = [c for c in quotes if (found[c].tenor or tenor) == tenor] or quotes
+    elif role in ("high", "low", "rv", "bpv", "rq"):
+        fitting = [c for c in table.columns if own[c].role == role] or table.columns
+    else:
+        fitting = [c for c in table.columns if role.endswith("rate") and own[c].role == "rate"]
+    for price in PRICES[:3]:
+        fitting = fitting or [column for column in table.columns if own[column].role == price]
+    if not fitting and role == "spot":
+        fitting = [column for column in table.columns if own[column].role == "unknown"]
+    if len(fitting) != 1:
+        raise which_column(table, fitting or table.columns, "there is no one obvious column")
+    return table, fitting[0]

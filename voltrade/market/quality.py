@@ -1,0 +1,90 @@
+"""Faults that do not stop a study but that its reader should know of. One note for each kind."""
+
+import numpy as np
+
+from voltrade.core.arrays import Array, Dates
+from voltrade.market.market import CARRY_ROWS, Note
+from voltrade.market.read.grid import counted, info, warning
+
+_STALE_ROWS = 5
+_LONGEST_CLOSURE_DAYS = 5
+
+
+def calendar_gaps(dates: Dates, trades_weekends: bool) -> list[Note]:
+    """Stretches without a row that are longer than a long weekend."""
+    steps = np.diff(dates.astype("datetime64[D]")).astype(np.int64)
+    long = steps > (1 if trades_weekends else _LONGEST_CLOSURE_DAYS)
+    if not long.any():
+        return []
+    at = int(np.argmax(steps))
+    text = f"the longest is {steps[at]} days, from {dates[at]} to {dates[at + 1]}"
+    return [warning("gap", f"{counted(long.sum(), 'gap')} in the dates; {text}")]
+
+
+def coverage(dates: Dates, values: Array) -> list[Note]:
+    """The rows of spot's calendar on which a series has no value."""
+    rows = np.flatnonzero(~np.isnan(values))
+    notes = []
+    if rows[0] > CARRY_ROWS:
+        notes.append(info("span", f"begins on {dates[rows[0]]}, later than spot"))
+    holes = np.diff(rows) - 1
+    if holes.any():
+        at = int(np.argmax(holes))
+        longest = f"the longest run is {holes[at]:,}, from {dates[rows[at] + 1]}"
+        notes.append(warning("gap", f"no value on {counted(holes.sum(), 'row')}; {longest}"))
+    if (left := len(values) - 1 - rows[-1]) > CARRY_ROWS:
+        notes.append(warning("span", f"ends on {dates[rows[-1]]}, {left:,} rows before spot"))
+    return notes
+
+
+def off_calendar(own: Dates, dates: Dates) -> list[Note]:
+    """Values that are left out because spot has no row on their date."""
+    within = own[(own >= dates[0]) & (own <= dates[-1])]
+    lost = within[~np.isin(within, dates)]
+    if not len(lost):
+        return []
+    text = f"left out {counted(len(lost), 'value')} on dates that spot lacks, first {lost[0]}"
+    return [warning("dropped", text)]
+
+
+def stale_runs(dates: Dates, values: Array) -> list[Note]:
+    """Runs of one value, which a vendor writes where it has no fresh quote."""
+    dates, values = dates[~np.isnan(values)], values[~np.isnan(values)]
+    starts = np.flatnonzero(np.diff(values, prepend=np.nan) != 0)
+    lengths = np.diff(starts, append=len(values))
+    if not (lengths >= _STALE_ROWS).any():
+        return []
+    at = int(np.argmax(lengths))
+    runs = counted((lengths >= _STALE_ROWS).sum(), "run")
+    longest = f"the longest is {lengths[at]:,} rows, from {dates[starts[at]]}"
+    return [warning("stale", f"unchanged for {_STALE_ROWS} rows or more in {runs}; {longest}")]
+
+
+def jumps(dates: Dates, values: Array, factor: float) -> list[Note]:
+    """Moves beyond both `factor` and 10 typical moves, and smaller spikes that undo themselves."""
+    dates, values = dates[values > 0], values[values > 0]
+    moves = np.diff(np.log(values))
+    sizes = np.abs(moves)
+    if not sizes.any():
+        return []
+    typical = np.median(sizes) / 0.6745  # the standard deviation, were the moves normal
+    suspect = sizes > min(max(np.log(factor), 10 * typical), np.log(max(factor, 5)))
+    undone = np.abs(moves[1:] + moves[:-1]) < 0.1 * sizes[:-1]
+    suspect[:-1] |= undone & (sizes[:-1] > max(np.log(factor) / 2, 15 * typical))
+    suspect[1:] &= ~(undone & suspect[:-1])  # the way back is the same fault
+    rows = np.flatnonzero(suspect)
+    if not len(rows):
+        return []
+    largest = np.sort(rows[np.argsort(-sizes[rows], kind="stable")[:3]])
+    named = "; ".join(f"{values[i]:.6g} to {values[i + 1]:.6g} on {dates[i + 1]}" for i in largest)
+    text = f"{counted(len(rows), 'suspicious jump')}{', the largest' if len(rows) > 3 else ''}"
+    slip = " (a misplaced decimal mark or a change of unit?)" * bool(sizes[rows].max() > np.log(8))
+    return [warning("jump", f"{text}: {named}{slip}")]
+
+
+def cleared(dates: Dates, values: Array, bad: np.ndarray, what: str) -> tuple[Array, list[Note]]:
+    """`values` without those that are `bad`, and the note that says so."""
+    if not bad.any():
+        return values, []
+    text = f"left out {counted(bad.sum(), 'value')} {what}, first on {dates[np.argmax(bad)]}"
+    return np.where(bad, np.nan, values), [warning("dropped", text)]

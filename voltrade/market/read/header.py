@@ -1,0 +1,200 @@
+"""Naming the columns from the rows above the data: none, one, or several."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+from voltrade.core.errors import DataError
+from voltrade.market.market import Note
+from voltrade.market.read.grid import Grid, counted, info, text_of, warning
+from voltrade.market.read.numbers import is_missing, is_number
+from voltrade.market.read.words import is_date_name, name_key
+
+_HIGHEST = 60
+
+
+@dataclass(frozen=True)
+class Header:
+    """What each column is called.
+
+    Attributes
+    ----------
+    names
+        Distinct: the parts of a header of several rows are joined where one row is not enough.
+    own
+        The cell in the main header row, which may be blank or repeated.
+    keys
+        Everything that the column answers to, as `name_key` gives it.
+    title
+        Any text above the main row, which may name the instrument.
+    stop
+        The first row that is not part of the header.
+    """
+
+    names: list[str]
+    own: list[str]
+    keys: list[frozenset[str]]
+    title: str
+    stop: int
+    notes: tuple[Note, ...]
+
+
+def find_header(
+    grid: Grid, date_column: int, date_columns: list[int], rows: list[int], line: int | None
+) -> Header:
+    """The header over the dated `rows`; `line` is the user's `header_row`."""
+    lengths = Counter(len(grid.rows[row]) for row in rows)
+    width, usual = max(lengths), lengths.most_common(1)[0][0]
+    above = {
+        row: [" ".join(text_of(cell).split()) for cell in grid.rows[row]]
+        for row in range(max(0, rows[0] - _HIGHEST), rows[0])
+        if any(map(text_of, grid.rows[row]))
+    }
+    sample = [grid.rows[row] for row in rows[:: len(rows) // 50 + 1]]
+    filled = [c for c in range(width) if any(c < len(r) and r[c] != "" for r in sample)]
+    values = [c for c in filled if c not in date_columns]
+    for cells in above.values():
+        if cells and usual == width == len(cells) + 1 and _lacks_row_names(cells, date_column):
+            cells.insert(0, "")
+    if grid.named:
+        above = {0: list(map(text_of, grid.rows[0]))}
+    main = 0 if grid.named else _main_row(grid, above, date_column, values, line)
+    notes = _check_lengths(grid, rows, lengths, None if main is None else len(above[main]))
+    padded = {row: (cells + [""] * width)[:width] for row, cells in above.items()}
+    if main is None:
+        names = [f"column {c + 1}" for c in range(width)]
+        notes.append(info("layout", "there is no header, so the columns go by number"))
+        keys = [frozenset({name_key(name)}) for name in names]
+        title = " ".join(" ".join(cells) for cells in above.values())
+        return Header(names, [""] * width, keys, title, min(above, default=rows[0]), tuple(notes))
+    layers = [] if line else _layers(padded, main, values, date_columns)
+    names, keys = _join(padded[main], layers, values, date_columns)
+    title = " ".join(" ".join(cells) for row, cells in above.items() if row != main)
+    stop = main + 1
+    while stop < rows[0] and stop in above and (above[stop][date_column:] or [""])[0].istitle():
+        if any(char.isdigit() for char in above[stop][date_column]):
+            break
+        stop += 1  # labelled rows of metadata
+    return Header(names, padded[main], keys, title, stop, tuple(notes))
+
+
+def _lacks_row_names(cells: list[str], date_column: int) -> bool:
+    """R writes no header cell over its row names."""
+    if date_column:
+        return is_date_name(cells[date_column - 1])
+    return not is_date_name(cells[0]) and "date" not in cells[0].lower() and cells[0] != ""
+
+
+def _main_row(
+    grid: Grid, above: dict[int, list[str]], date_column: int, values: list[int], line: int | None
+) -> int | None:
+    if line is not None:
+        found = [row for row in above if grid.lines[row] == line]
+        if line and not found:
+            raise DataError(
+                f"{grid.label}: header_row = {line} is not a filled line above the data. Count "
+                "lines from 1, or set header_row = 0 if there is no header."
+            )
+        return found[0] if found else None
+
+    def over(row: int, columns: list[int]) -> list[str]:
+        return [above[row][c] for c in columns if c < len(above[row]) and above[row][c]]
+
+    labelled = [
+        r for r in above if over(r, values) and any(map(is_date_name, over(r, [date_column])))
+    ]
+    if labelled:
+        return labelled[-1]
+    worded = [
+        row
+        for row in above
+        if any(not is_missing(text) or text.isalpha() for text in over(row, values))
+        and sum(map(is_number, over(row, values))) * 2 < len(over(row, values))
+    ]
+    if not worded:
+        return None
+    fullest = max(len(over(row, values)) for row in worded)
+    worded = [row for row in worded if len(over(row, values)) == fullest]
+    cornered = [row for row in worded if not over(row, [date_column])]
+    if cornered and cornered[-1] != worded[-1]:
+        return cornered[0]
+    return worded[-1]
+
+
+def _check_lengths(
+    grid: Grid, rows: list[int], lengths: Counter[int], header: int | None
+) -> list[Note]:
+    """A cell too many or too few moves every later value under the wrong name."""
+    if grid.separator is None:
+        return []
+    expected = header or lengths.most_common(1)[0][0]
+    if set(lengths) == {expected}:
+        return []
+    spaced = grid.separator.startswith(" ")
+    for row in rows:
+        cells = grid.rows[row]
+        if any(map(text_of, cells[expected:])) or (spaced and 1 < len(cells) < expected):
+            raise DataError(
+                f"{grid.place(row)}: this row has {len(cells)} cells, but "
+                f"{'the header has' if header else 'most rows have'} {expected}, so values would "
+                "stand under the wrong names. Put quotes around numbers that hold the separator, "
+                "or set separator or header_row."
+            )
+    short = [row for row in rows if 1 < len(grid.rows[row]) < min(expected, max(lengths))]
+    if not short:
+        return []
+    note = warning if len(short) < len(rows) / 100 + 1 else info
+    text = f"the last cells are missing on {counted(len(short), 'row')}"
+    return [note("layout", f"{text}, first at {grid.line(short[0])}")]
+
+
+def _layers(
+    padded: dict[int, list[str]], main: int, values: list[int], date_columns: list[int]
+) -> list[tuple[bool, list[str]]]:
+    """The other header rows, nearest first, and whether each is above the main one.
+
+    A merged cell is saved as its text and then blanks, so blanks take the text to their left.
+    """
+    layers = []
+    for row in sorted(padded, key=lambda row: (row > main, abs(row - main))):
+        cells = padded[row]
+        texts = [cells[c] for c in values if cells[c]]
+        spans = sum(bool(cells[c]) for c in date_columns) > 1
+        if row == main or not (spans or (texts and not all(map(is_number, texts)))):
+            continue
+        spread, last = [], ""
+        for column, text in enumerate(cells):
+            if text or column in date_columns:
+                last = text if spans or column not in date_columns else ""
+            spread.append(last)
+        layers.append((row < main, spread))
+    return layers
+
+
+def _join(
+    main: list[str], layers: list[tuple[bool, list[str]]], values: list[int], dates: list[int]
+) -> tuple[list[str], list[frozenset[str]]]:
+    def distinct(names: list[str]) -> int:
+        return len({names[c] for c in values} - {""})
+
+    def joined(upper: list[str], lower: list[str]) -> list[str]:
+        return [f"{a} {b}".strip() for a, b in zip(upper, lower, strict=True)]
+
+    names = [name.lstrip("# ") if c == 0 else name for c, name in enumerate(main)]
+    keys = [{name_key(name)} for name in names]
+    for is_above, layer in layers:
+        wider = joined(layer, names) if is_above else joined(names, layer)
+        for column in values:
+            pair = (layer[column], main[column])
+            keys[column] |= set(map(name_key, (pair[0], "".join(pair), "".join(pair[::-1]))))
+        if distinct(wider) > distinct(names):
+            # A row that is the same all along, such as one ticker, adds nothing to a name.
+            better = layer if distinct(names) <= 1 < distinct(layer) == len(values) else wider
+            names = [names[c] if c in dates else name for c, name in enumerate(better)]
+    repeated = {name for name, count in Counter(names).items() if count > 1}
+    names = [
+        f"column {c + 1}" if not name else f"{name} (column {c + 1})" if name in repeated else name
+        for c, name in enumerate(names)
+    ]
+    return names, [
+        frozenset({*own, name_key(name)} - {""}) for own, name in zip(keys, names, strict=True)
+    ]

@@ -1,0 +1,278 @@
+"""Finding the table in a grid: its date columns, its dated rows, and what surrounds them."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from voltrade.core.errors import DataError, suggest
+from voltrade.market.market import Note
+from voltrade.market.read.dates import with_format
+from voltrade.market.read.grid import (
+    Cell,
+    Grid,
+    NoTableError,
+    counted,
+    info,
+    shown,
+    text_of,
+    warning,
+)
+from voltrade.market.read.header import Header, find_header
+from voltrade.market.read.numbers import is_missing, is_number
+from voltrade.market.read.settings import ReadSettings
+from voltrade.market.read.spelling import TO_SHAPE, analyse, spelling_of
+from voltrade.market.read.words import is_date_name, name_key
+
+_TOP = 60
+_CLOCK = re.compile(r"\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[AP]M)?", re.IGNORECASE)
+_PART_NAMES = (("year", "yyyy", "jahr"), ("month", "mm", "monat"), ("day", "dd", "tag"))
+
+
+@dataclass(frozen=True)
+class Block:
+    """A column of dates, the rows that it dates, and the columns that it dates."""
+
+    rows: list[int]
+    dates: list[str]
+    columns: list[int]
+
+
+@dataclass(frozen=True)
+class Layout:
+    grid: Grid
+    header: Header
+    blocks: list[Block]
+    notes: tuple[Note, ...]
+
+
+def find_layout(grid: Grid, settings: ReadSettings) -> Layout:
+    """Raises `NoTableError` if no column holds dates."""
+    grid, candidates = _upright(grid, settings)
+    lead = next((c for c in candidates if _is_named(grid, c, settings)), candidates[0])
+    rows, _ = _dated_rows(grid, lead, settings)
+    header = find_header(grid, lead, candidates, rows, settings.header_row)
+    chosen = _choose_date_columns(grid, header, candidates, rows, settings)
+    notes = list(header.notes)
+    blocks, width = [], len(header.names)
+    for at, column in enumerate(chosen):
+        first = column if at else 0
+        stop = chosen[at + 1] if at + 1 < len(chosen) else width
+        columns = [c for c in range(first, stop) if c not in candidates]
+        rows, dates = _dated_rows(grid, column, settings)
+        notes += _check_other_rows(grid, header, column, columns, rows)
+        if column + 1 in columns and (times := _times(grid, header, column + 1, rows)):
+            stamped = [f"{day} {clock}".strip() for day, clock in zip(dates, times, strict=True)]
+            if all(map(spelling_of, stamped)):
+                dates = stamped
+                columns.remove(column + 1)
+        blocks.append(Block(rows, dates, columns))
+    if len(chosen) > 1:
+        notes.append(info("dates", "each column is dated by the nearest date column to its left"))
+    elif len(candidates) > 1 and not settings.date_column:
+        notes.append(info("dates", f"the dates are in column '{header.names[chosen[0]]}'"))
+    return Layout(grid, header, blocks, tuple(notes))
+
+
+def _upright(grid: Grid, settings: ReadSettings) -> tuple[Grid, list[int]]:
+    """The grid with its dates running down one column, and every column that could be it."""
+    if found := _date_columns(grid, settings):
+        return grid, found
+    if (joined := _join_date_parts(grid)) and (found := _date_columns(joined, settings)):
+        return joined, found
+    if any(sum(_strength(cell, None) == 2 for cell in row[:50]) > 2 for row in grid.rows[:_TOP]):
+        width = max(map(len, grid.rows))
+        rows = [grid.column(c, range(len(grid.rows))) for c in range(width)]
+        notes = (*grid.notes, info("layout", "the dates run across, so each row is a series"))
+        turned = Grid(f"{grid.label} (transposed)", rows, range(1, width + 1), None, notes)
+        if found := _date_columns(turned, settings):
+            return turned, found
+    filled = [row for row in grid.rows[:1000] if any(map(text_of, row))]
+    if len(filled) <= 1:
+        raise NoTableError(f"{grid.label}: it holds no rows of data. Export it again.")
+    raise NoTableError(
+        f"{grid.label}: no column holds dates (a row begins {shown(filled[len(filled) // 2][0])}). "
+        "Each row needs its date. If the dates are there, set date_column and date_format."
+    )
+
+
+def _strength(cell: Cell, date_format: str | None) -> int:
+    """2 for what can only be a date, 1 for a number that might be one."""
+    spelling = spelling_of(with_format(text_of(cell), date_format))
+    return 0 if spelling is None else 1 if spelling.is_number else 2
+
+
+def _is_named(grid: Grid, column: int, settings: ReadSettings) -> bool:
+    above = map(text_of, grid.column(column, range(min(_TOP, len(grid.rows)))))
+    if settings.date_column:
+        return name_key(settings.date_column) in map(name_key, above)
+    return any(map(is_date_name, above))
+
+
+def _date_columns(grid: Grid, settings: ReadSettings) -> list[int]:
+    count = len(grid.rows)
+    top = min(count, _TOP)
+    sample = [*range(top), *range(top, count, count // _TOP + 1)]
+    strong, named, bare = [], [], []
+    for column in range(max((len(grid.rows[row]) for row in sample), default=0)):
+        cells = [t for t in map(text_of, grid.column(column, sample)) if t and t != "nan"]
+        strengths = [_strength(cell, settings.date_format) for cell in cells]
+        dates, numbers = (
+            strengths.count(2),
+            [c for c, s in zip(cells, strengths, strict=True) if s == 1],
+        )
+        if dates > sum(is_number(c) for c, s in zip(cells, strengths, strict=True) if s < 2):
+            strong.append((column, dates))
+        elif numbers and _is_named(grid, column, settings):
+            named.append((column, len(numbers)))
+        elif len(numbers) > len(cells) / 2 and _counts_days(numbers, column, settings):
+            bare.append((column, len(numbers)))
+    # A date in a title or a footnote does not make a date column.
+    most = max((dates for _, dates in strong + named + bare), default=0)
+    strong, named, bare = ([c for c, n in found if n > most / 8] for found in (strong, named, bare))
+    if not (strong or named or bare) or most * 8 < sum(
+        any(map(is_number, grid.rows[r][:9])) for r in sample
+    ):
+        return []
+    if strong and not settings.date_column:
+        return strong
+    return sorted(strong + named) or bare[:1]
+
+
+def _counts_days(numbers: list[str], column: int, settings: ReadSettings) -> bool:
+    """Whether bare numbers under no telling name are dates all the same."""
+    if all(re.fullmatch(r"(19|20)\d\d(0\d|1[012])([0-3]\d)?", text) for text in numbers):
+        return column == 0 or len(numbers[0]) == 8
+    if column > 0 or settings.date_format:
+        return column == 0
+    if not all(re.fullmatch(r"[2-5]\d{4}|1\d{9}(000)?", text) for text in numbers):
+        return False
+    values = list(map(int, numbers))
+    return len(values) > 2 and sorted(set(values)) in (values, values[::-1])
+
+
+def _join_date_parts(grid: Grid) -> Grid | None:
+    """Year, month and day in three columns become one column."""
+    for at, row in enumerate(grid.rows[:_TOP]):
+        keys = [name_key(text_of(cell)) for cell in row]
+        parts = [keys.index(n) for names in _PART_NAMES for n in names if n in keys]
+        if len(parts) == 3:
+            rows = [
+                [
+                    "-".join(text_of(cells[p]) for p in parts if p < len(cells)).strip("-"),
+                    *(cell for c, cell in enumerate(cells) if c not in parts),
+                ]
+                for cells in grid.rows[at:]
+            ]
+            rows[0][0] = "date"
+            return replace(grid, rows=rows, lines=grid.lines[at:])
+    return None
+
+
+def _dated_rows(grid: Grid, column: int, settings: ReadSettings) -> tuple[list[int], list[str]]:
+    texts = list(map(text_of, grid.column(column, range(len(grid.rows)))))
+    if settings.date_format:
+        texts = [with_format(text, settings.date_format) for text in texts]
+    shapes = "\0".join(texts).translate(TO_SHAPE).split("\0")
+    spellings = {shape: analyse(shape) for shape in set(shapes) if len(shape) <= 80}
+    after = 1 if grid.named else sum(line <= (settings.header_row or 0) for line in grid.lines)
+    rows = [row for row in range(after, len(shapes)) if spellings.get(shapes[row])]
+
+    def is_data(row: int) -> bool:
+        return any(is_number(cell) for c, cell in enumerate(grid.rows[row]) if c != column)
+
+    def is_apart(row: int, neighbour: int) -> bool:
+        return abs(row - neighbour) > 1 or spellings[shapes[row]] != spellings[shapes[neighbour]]
+
+    # A date in a title or a footer has no numbers beside it, and stands apart from the rest.
+    for end, step in ((0, 1), (-1, -1)):
+        for _ in range(5):
+            if len(rows) > 1 and not is_data(rows[end]) and is_apart(rows[end], rows[end + step]):
+                rows.pop(end)
+    if not rows:
+        raise NoTableError(f"{grid.label}: it holds no dated rows below the header. Check it.")
+    return rows, [texts[row] for row in rows]
+
+
+def _choose_date_columns(
+    grid: Grid, header: Header, candidates: list[int], rows: list[int], settings: ReadSettings
+) -> list[int]:
+    names = {c: header.names[c] for c in candidates}
+    if wanted := settings.date_column:
+        found = [c for c in candidates if names[c] == wanted] or [
+            c for c in candidates if name_key(wanted) in header.keys[c]
+        ]
+        if not found:
+            hint = suggest(wanted, names.values())
+            raise DataError(f"{grid.label}: '{wanted}' is not a column of dates. {hint}")
+        if len(found) == 1:
+            return found
+        candidates = found
+    if all(grid.column(c, rows) == grid.column(candidates[0], rows) for c in candidates[1:]):
+        return candidates[:1]
+    # Series side by side, each with its own dates, as Bloomberg and Refinitiv add-ins write them.
+    own = {name_key(header.own[c]).rstrip("0123456789") for c in candidates}
+    if len(own) == 1 and not any(c + 1 in candidates for c in candidates):
+        return candidates
+    plain = [c for c in candidates if is_date_name(header.own[c])]
+    last_value = max((c for c, name in enumerate(header.own) if name and c not in names), default=0)
+    between = [c for c in candidates[1:] if c < last_value and c - 1 not in candidates]
+    if len(plain) == 1 and not between:
+        return plain
+    raise DataError(
+        f"{grid.label}: several columns hold dates. Set date_column to one of "
+        f"{', '.join(map(repr, names.values()))}."
+    )
+
+
+def _times(grid: Grid, header: Header, column: int, rows: list[int]) -> list[str] | None:
+    """The times of day, where they have a column of their own beside the dates."""
+    first = text_of(grid.column(column, rows[:1])[0])
+    if _CLOCK.fullmatch(first):
+        return list(map(text_of, grid.column(column, rows)))
+    if name_key(header.own[column]) == "time" and re.fullmatch(r"\d{6}", first):
+        return [f"{t[:2]}:{t[2:4]}:{t[4:]}" for t in map(text_of, grid.column(column, rows))]
+    return None
+
+
+def _check_other_rows(
+    grid: Grid, header: Header, column: int, columns: list[int], rows: list[int]
+) -> list[Note]:
+    """Account for every row below the header that has no date: it may be data."""
+    undated, skipped = [], []
+    for row in sorted(set(range(header.stop, len(grid.rows))) - set(rows)):
+        cells = grid.rows[row]
+        text = text_of(cells[column]) if column < len(cells) else ""
+        inside = rows[0] < row < rows[-1]
+        if not any(map(text_of, cells)) or _repeats(cells, grid.rows[: header.stop]):
+            continue
+        numbers = any(is_number(cells[c]) for c in columns if c < len(cells))
+        broken = re.match(r"\W*\d+[-/.]\w+[-/.]\d|\W*\d{8}", text) and len(cells) == 1 and inside
+        if numbers and is_missing(text) and not re.match(r"#.*\d", text):
+            undated.append(row)
+        elif text.startswith("#"):
+            skipped.append(row)
+        elif broken or (numbers and (inside or re.match(r"\W*\d|\w+\W+\d+\W+\d+$", text))):
+            raise DataError(
+                f"{grid.place(row)}: {shown(text)} is not a date, but the row holds data. Mend it, "
+                "or set date_format if the dates are written that way."
+            )
+        elif inside and is_date_name(text) and sum(map(bool, cells)) > 1:
+            raise DataError(
+                f"{grid.place(row)}: a second table begins here, with other columns. Save each "
+                "table in a file or sheet of its own."
+            )
+        elif text or numbers:
+            skipped.append(row)
+    notes = []
+    if undated:
+        what = f"{counted(len(undated), 'row')} with values but no date"
+        notes.append(warning("dropped", f"left out {what}, first at {grid.line(undated[0])}"))
+    if skipped:
+        what = counted(len(skipped), "row")
+        notes.append(info("layout", f"skipped {what} of text, first at {grid.line(skipped[0])}"))
+    return notes
+
+
+def _repeats(cells: Sequence[Cell], above: Sequence[Sequence[Cell]]) -> bool:
+    """Files pasted end to end repeat their header."""
+    return any(list(map(text_of, cells)) == list(map(text_of, row)) for row in above[-_TOP:])

@@ -1,0 +1,108 @@
+"""What the spacing and the order of the dates say about a table."""
+
+import numpy as np
+
+from voltrade.core.arrays import Dates, Ints
+from voltrade.core.errors import DataError
+from voltrade.market.market import Note
+from voltrade.market.read.dates import DAY, Place, Stamps, weekday
+from voltrade.market.read.grid import counted, info, warning
+from voltrade.market.read.settings import Frequency
+
+FIRST_ROWS = 250
+"""Inferences rest on this many first rows, so cutting off the end of a file changes none."""
+
+_PERIODS = (
+    (4.5, "daily"),
+    (10, "weekly"),
+    (20, "fortnightly"),
+    (45, "monthly"),
+    (135, "quarterly"),
+)
+
+
+def spacing_of(stamps: Dates) -> str:
+    """The typical step in words, such as "daily", "monthly" or "5 minutes apart"."""
+    steps = np.diff(np.unique(stamps.astype("datetime64[s]")).astype(np.int64))
+    if not len(steps):
+        return "daily"
+    # The lower median, so that one gap in a very short file does not decide.
+    step = int(np.sort(steps)[(len(steps) - 1) // 2])
+    if step == 3600:
+        return "hourly"
+    if step < 20 * 3600:
+        size, unit = next(
+            u for u in ((3600, "hour"), (60, "minute"), (1, "second")) if step >= u[0]
+        )
+        return f"{counted(round(step / size), unit)} apart"
+    return next((name for days, name in _PERIODS if step <= days * DAY), "yearly")
+
+
+def is_intraday(spacing: str) -> bool:
+    return spacing == "hourly" or spacing.endswith("apart")
+
+
+def require_spacing(stamps: Dates, frequency: Frequency, label: str) -> None:
+    """Refuse rows that are not `frequency`, as a whole or at the start."""
+    spacing = spacing_of(stamps)
+    if spacing != frequency:
+        remedy = f"Export {frequency} rows."
+        if spacing == "hourly":
+            remedy = 'Set frequency = "hourly", or make daily rows with `voltrade realized`.'
+        elif is_intraday(spacing):
+            remedy = f"Make {frequency} rows from them with `voltrade realized`."
+        raise DataError(f"{label}: the rows are {spacing}, not {frequency}. {remedy}")
+
+
+def require_even_start(dates: Dates, label: str) -> None:
+    """Long histories often begin with monthly or weekly rows, which are not days."""
+    close = np.diff(dates).astype(np.int64) <= 4
+    runs = np.flatnonzero(np.convolve(close, np.ones(3), "valid") == 3) if len(close) > 3 else []
+    if len(runs) and runs[0] >= 10 and (early := spacing_of(dates[: runs[0] + 1])) != "daily":
+        raise DataError(
+            f"{label}: the rows are {early} until {dates[runs[0]]}, not daily. Set "
+            f"start = {dates[runs[0]]} to leave those out."
+        )
+
+
+def check_trading_days(stamps: Stamps, label: str) -> None:
+    """Refuse stamps that a change of time zone has moved to the evening before."""
+    days = weekday(stamps.wall // DAY)
+    late_sundays = (days == 6) & (stamps.wall % DAY >= DAY // 2)
+    fridays_lost = (days == 4).sum() <= (days == 3).sum() - late_sundays.sum() / 2
+    if late_sundays.mean() > 0.04 and fridays_lost and not (days == 5).any():
+        example = stamps.wall[np.argmax(late_sundays)].astype("datetime64[s]")
+        raise DataError(
+            f"{label}: weeks begin late on Sunday ({example}), so the stamps seem to be in UTC "
+            'and a day early. Set timezone to the market\'s own, such as "Europe/London" or '
+            '"Asia/Tokyo".'
+        )
+
+
+def check_order(days: Ints, place: Place) -> list[Note]:
+    """Either order is fine. Disorder is sorted out, unless it betrays misread dates."""
+    _, first = np.unique(days, return_index=True)
+    first.sort()
+    days = days[first]
+    steps = np.diff(days)
+    falling = (steps < 0).sum() > (steps > 0).sum()
+    astray = np.flatnonzero(steps > 0 if falling else steps < 0)
+    if not len(astray):
+        return [info("order", "the newest row is first")] if falling else []
+    where = place(int(first[astray[0] + 1]))
+    if len(np.unique(np.sign(np.diff(_swap_day_and_month(days))))) == 1:
+        raise DataError(
+            f"{where}: the dates are out of order, but in order if day and month are swapped up "
+            "to the 12th. A spreadsheet set to another country has garbled them. Export them again."
+        )
+    line = where.rpartition(", ")[2]
+    text = f"the dates are out of order in {counted(len(astray), 'place')}, first at {line}"
+    return [warning("order", f"{text}; the rows are sorted")]
+
+
+def _swap_day_and_month(days: Ints) -> Ints:
+    months = days.astype("datetime64[D]").astype("datetime64[M]")
+    day = days - months.astype("datetime64[D]").astype(np.int64)
+    month = months.astype(np.int64) % 12
+    swapped = (months + (day - month)).astype("datetime64[D]").astype(np.int64) + month
+    return np.where(day < 12, swapped, days)
