@@ -40,8 +40,8 @@ def _whitening(model: LongMemory, terms: int) -> Array:
     """The first `terms` coefficients of phi(L) (1 - L)^d / theta(L)."""
     lags = np.arange(1, terms)
     difference = np.cumprod(np.concatenate(([1.0], (lags - 1 - model.d) / lags)))
-    numerator = np.convolve(difference, np.concatenate(([1.0], -model.ar)))[:terms]
-    return _recurse(numerator, _feedback(np.concatenate(([1.0], model.ma))), 0)
+    numerator = np.convolve(difference, np.append(1.0, -model.ar))[:terms].astype(np.float64)
+    return _recurse(numerator, _feedback(np.append(1.0, model.ma)), 0)
 
 
 def _impulse_response(feedback: Array, days: int) -> Array:
@@ -88,7 +88,7 @@ class Arfima:
     d: float | None = option(
         default=None, doc="fix the memory, rather than estimate it", ge=D_BOUNDS[0], le=D_BOUNDS[1]
     )
-    transform: Form = option(default="log", doc='fit in "variance", "vol" or "log"')
+    transform: Form = option(default="vol", doc='fit in "variance", "vol" or "log"')
 
     min_rows = 250
 

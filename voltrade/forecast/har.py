@@ -82,7 +82,8 @@ class _Regressions:
             self.corrections = np.array([self._correction(day) for day in range(1, days + 1)])
 
     def fitted(self, day: int) -> Array:
-        return self.coefficients[day - 1] @ self.regressors[:, :-day]
+        values: Array = self.coefficients[day - 1] @ self.regressors[:, :-day]
+        return values
 
     def variance(self, today: Array, days: int) -> Array:
         """The expected measure on each of the next `days` days, given today's regressors."""

@@ -94,15 +94,14 @@ def _peakedness(history: History, rv: Array, intraday_returns: int) -> Array:
 
     A day's own RQ will not do: a jump inflates it so much that z can never pass 2.3.
     """
-    peaked = np.ones(len(rv))
     if "rq" not in history:
-        return peaked
+        return np.ones(len(rv))
     ratio = np.divide(history["rq"][-len(rv) :], rv**2, out=np.ones(len(rv)), where=rv > 0)
     # RQ / RV^2 cannot exceed M / 3. More than that, or a gap, says nothing about the day.
     ratio = np.where(ratio <= intraday_returns / 3, np.maximum(ratio, 1), 1)
     months = np.sort(sliding_window_view(ratio, MONTH), axis=1)
-    peaked = (months[:, (MONTH - 1) // 2] + months[:, MONTH // 2]) / 2
-    return peaked
+    median: Array = (months[:, (MONTH - 1) // 2] + months[:, MONTH // 2]) / 2
+    return median
 
 
 def _recent(values: Array, at_least: int, what: str) -> Array:
@@ -120,15 +119,14 @@ def _named(prefix: str, averages: Array) -> dict[str, Array]:
 @kernel
 def _averages(values: Array) -> Array:
     """Trailing means over 1, 5 and 22 rows. Summed afresh, so that zeros stay exactly zero."""
-    rows = len(values) - MONTH + 1
-    means = np.empty((3, rows))
-    for row in range(rows):
-        today = row + MONTH - 1
-        total = 0.0
-        for lag in range(WEEK):
-            total += values[row + (MONTH - 1 - lag)]
-        means[0, row], means[1, row] = values[today], total / WEEK
-        for lag in range(WEEK, MONTH):
-            total += values[row + (MONTH - 1 - lag)]
-        means[2, row] = total / MONTH
+    weeks = np.empty(len(values) - WEEK + 1)
+    for t in range(len(weeks)):
+        weeks[t] = values[t] + values[t + 1] + values[t + 2] + values[t + 3] + values[t + 4]
+    means = np.empty((3, len(values) - MONTH + 1))
+    daily, weekly, monthly = means[0], means[1], means[2]
+    for t in range(len(daily)):  # t is the first row of the month: two days, then four weeks
+        daily[t] = values[t + 21]
+        weekly[t] = weeks[t + 17] / WEEK
+        four_weeks = weeks[t + 2] + weeks[t + 7] + weeks[t + 12] + weeks[t + 17]
+        monthly[t] = (values[t] + values[t + 1] + four_weeks) / MONTH
     return means

@@ -12,6 +12,8 @@ Form = Literal["variance", "vol", "log"]
 LEAST_SHARE = 0.01
 """A variance counts as at least this share of its usual level wherever zero will not do."""
 
+_LARGEST_LOG = 100.0  # only averts overflow
+
 
 @dataclass(frozen=True, slots=True)
 class Transform:
@@ -33,4 +35,4 @@ class Transform:
             return values
         if self.form == "vol":
             return np.maximum(values, 0) ** 2
-        return np.exp(np.minimum(values, np.log(self.level) + 50))  # 50 only averts overflow
+        return np.exp(np.minimum(values, _LARGEST_LOG))

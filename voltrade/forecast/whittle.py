@@ -68,7 +68,8 @@ def whittle(values: Array, p: int, q: int, d: float | None = None) -> LongMemory
     ar, ma = _stable(best[1 : 1 + p])[0], -_stable(best[1 + p :])[0]
     slopes = shape(best[0], ar, ma)[1]
     slopes[0] *= d is None
-    return LongMemory(float(best[0]), ar, ma, np.linalg.pinv(slopes @ slopes.T, hermitian=True))
+    covariance = np.asarray(np.linalg.pinv(slopes @ slopes.T, hermitian=True), np.float64)
+    return LongMemory(float(best[0]), ar, ma, covariance)
 
 
 def _starts(p: int, q: int, d: float | None) -> list[Array]:
