@@ -29,13 +29,17 @@ _MEAN_SIZE = math.sqrt(2 / math.pi)
 
 
 class Exponential(Variant):
-    """The driver is the log of the implied variance."""
+    """The driver is the log of the implied variance.
+
+    With a negative alpha the filter can amplify its own errors (Wintenberger, 2013). The likelihood
+    is then a field of spikes with no maximum to find, and views collapse or explode out of sample.
+    """
 
     def __init__(self, implied: bool) -> None:
         self.recursion, self.measurement, self.smooth = recursion, None, False
         self.parameters = [
             Parameter("omega"),
-            Parameter("alpha"),
+            Parameter("alpha", 0),
             Parameter("gamma"),
             Parameter("beta", 0, ALMOST_ONE),
             Parameter("implied") if implied else Parameter("implied", 0, 0),

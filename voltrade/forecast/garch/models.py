@@ -7,18 +7,17 @@ import numpy as np
 
 from voltrade.core.arrays import Array
 from voltrade.core.options import configurable, option
+from voltrade.forecast.garch.ahead import accumulate
 from voltrade.forecast.garch.component import Component, long_run
 from voltrade.forecast.garch.exponential import Exponential
 from voltrade.forecast.garch.family import MEAN_DOC, Family, Mean
 from voltrade.forecast.garch.realized import Realized
 from voltrade.forecast.garch.threshold import Threshold
-from voltrade.forecast.garch.variant import OWN, Filtered, Variant
+from voltrade.forecast.garch.variant import OWN, TINY, Filtered, Variant
 from voltrade.forecast.measure import raw_measure, realized_measure, unbroken
 from voltrade.market.history import History
 
-# A squared return is often near zero, and its log would be mostly noise. This share of their
-# mean is added to each.
-_OFFSET = 0.25
+_CUSHION_DECAY = 0.94
 
 
 @configurable
@@ -102,8 +101,8 @@ class RealizedGarch(Family):
         return self._filter(history).variance[1:] * self._fitted.scale**2
 
     def _variant(self, history: History) -> Variant:
-        leverage = raw_measure(history.last(1))[0] != "returns"
-        return Realized(self.form == "log", self.lags, leverage)
+        kind, logs = raw_measure(history)[0], self.form == "log"
+        return Realized(logs, self.lags, leverage=kind == "rv" or (logs and kind == "parkinson"))
 
     def _driver(self, history: History, scale: float, training: History) -> tuple[int, Array]:
         measure = self._measure(history, scale, training)
@@ -116,8 +115,7 @@ class RealizedGarch(Family):
         if kind != "returns":
             variance = _unbroken_positive(variance)
         elif self.form == "log":
-            past = training.returns
-            variance = variance + _OFFSET * (past @ past) / len(past)
+            variance = _cushioned(variance, training.returns)
         return np.log(variance * scale**-2) if self.form == "log" else variance * scale**-2
 
     def _notes(self, history: History) -> tuple[str, ...]:
@@ -125,6 +123,16 @@ class RealizedGarch(Family):
 
     def _stretch(self, percent: float) -> float:
         return math.log(percent) * (1 if self.form == "log" else 3)
+
+
+def _cushioned(squares: Array, training: Array) -> Array:
+    """Each squared return averaged with RiskMetrics, because the log of one near zero is noise."""
+    usual = training @ training / len(training)
+    recent = (1 - _CUSHION_DECAY) * (squares + TINY * usual)
+    recent[:1] += _CUSHION_DECAY * usual
+    accumulate(recent, _CUSHION_DECAY)
+    blend: Array = (squares + recent) / 2
+    return blend
 
 
 def _unbroken_positive(values: Array) -> Array:

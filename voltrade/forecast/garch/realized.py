@@ -37,7 +37,7 @@ class Realized(Variant):
     """The driver is x, with `lags` values from before the sample in front.
 
     Without `leverage` both taus are pinned at zero, for a measure made from the return itself:
-    z would explain it exactly, and the likelihood would have no maximum.
+    z squared would explain it under a constant variance, which the fit would then prefer.
     """
 
     def __init__(self, logs: bool, lags: int, leverage: bool) -> None:
