@@ -106,7 +106,7 @@ def _calendar(name: str, spot: Fetched, spec: MarketSpec, intake: Intake) -> Mar
         text = f"{per_year:g} rows a year, from the spacing of the first rows"
         notes.append(info("days_per_year", text + ", weekends included" * weekends))
     notes += quality.calendar_gaps(dates, weekends) + quality.stale_runs(dates, values)
-    intake.note("spot", notes + quality.jumps(dates, values, 1.15))
+    intake.note("spot", notes + quality.jumps(dates, values, quality.JUMPS["spot"]))
     return Market(name, dates.copy(), values.copy(), per_year, trades_weekends=weekends)
 
 
@@ -170,7 +170,7 @@ def _vols(market: Market, key: str, spec: SeriesSpec, fetched: Fetched, intake: 
         text = f"it begins near {level:.3g} vol points while spot's own vol is {moved:.3g}"
         notes.append(warning("level", f"{text}; check the column and the unit"))
     notes += _unit_note(units.VOL_UNITS, unit, spec) + quality.coverage(market.dates, values)
-    intake.note(key, notes + quality.jumps(market.dates, values, 3))
+    intake.note(key, notes + quality.jumps(market.dates, values, quality.JUMPS["iv"]))
     return values
 
 
@@ -205,7 +205,7 @@ def _rate(market: Market, key: str, spec: SeriesSpec, intake: Intake) -> Array:
     spacing = spacing_of(quotes.dates)
     if not market.is_daily and spacing != "hourly":
         quotes = replace(quotes, dates=quotes.dates.astype("datetime64[D]"))
-    unit = spec.unit or ("percent" if quotes.percent or fetched.meaning.is_known_rate else None)
+    unit = spec.unit or ("percent" if quotes.percent or fetched.meaning.is_dollar_rate else None)
     unit = unit or units.rate_unit(quotes.values, fetched.label)
     values = units.in_percent(join.delayed(join.latest_known(quotes, dates), spec.lag), unit)
     unknown = np.isnan(values)
@@ -241,7 +241,7 @@ def _realized(
         as_vol = "vol" in fetched.column.name.lower() or fetched.series.percent
         unit = spec.unit or units.variance_unit(values, market.returns, fetched.label, as_vol)
         values = units.in_decimal_variance(values, unit, market.days_per_year)
-        notes += quality.jumps(market.dates, values, 1000)
+        notes += quality.jumps(market.dates, values, quality.JUMPS["rv"])
     notes += _unit_note(units.units_for(key), unit, spec) + quality.coverage(market.dates, values)
     intake.note(key, notes + quality.stale_runs(market.dates, values))
     return values, unit
@@ -256,7 +256,7 @@ def _plain(market: Market, key: str, spec: SeriesSpec, intake: Intake) -> Array:
         text = f"not above zero on {counted(np.sum(values <= 0), 'row')}, first on {first}"
         notes.append(info("sign", f"{text}; models then use its daily change, not its log return"))
     if np.mean(values <= 0) < 0.01:
-        notes += quality.jumps(market.dates, values, 8)
+        notes += quality.jumps(market.dates, values, quality.JUMPS["extra"])
     intake.note(key, notes)
     return values
 

@@ -29,9 +29,9 @@ _CURRENCY = (
     "(?:usd|eur|gbp|jpy|chf|cad|aud|nzd|sek|nok|dkk|pln|czk|huf|try|rub|zar|brl|mxn|clp|cop|cny|"
     "cnh|hkd|sgd|krw|inr|idr|twd|thb|ils|xau|xag|btc|eth)"
 )
-_PAIR = re.compile(rf"(?<![a-z])({_CURRENCY})[-/_ .]?({_CURRENCY})")
+_PAIR = re.compile(rf"(?<![a-z])(?<![.][a-z][.])({_CURRENCY})[-/_ .]?({_CURRENCY})")
 _TENOR = re.compile(r"(?<![0-9])([1-9][0-9]{0,2}) ?(d|w|m|y)(?:ay|eek|onth|th|o|ear|r)?s?(?![a-z])")
-_KNOWN_RATE = re.compile(r"dtb\d+|dgs\d+(mo)?|dff|effr|sofr|irx|tbill|fedfunds|us000\dm|usgg\d+m")
+_DOLLAR_RATE = re.compile(r"dtb\d+|dgs\d+(mo)?|dff|effr|sofr|irx|tbill|fedfunds|us000\dm|usgg\d+m")
 
 # The first role with one of its words in a name wins.
 _ROLE_WORDS = {
@@ -68,12 +68,25 @@ class Meaning:
     symbol: str | None = None
     tenor: str | None = None
     index: str | None = None
-    is_known_rate: bool = False
+    is_dollar_rate: bool = False
+
+
+def is_currency_pair(symbol: str | None) -> bool:
+    return bool(_PAIR.fullmatch((symbol or "").lower()))
+
+
+def is_known(symbol: str | None) -> bool:
+    """Whether this surely names an underlying, and is not just what a file was called."""
+    return is_currency_pair(symbol) or symbol in _SAME_UNDERLYING.values()
 
 
 def _words(text: str) -> list[str]:
     text = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", text).replace("S&P 500", "SPX")
     return re.findall(r"[^\W_]+", fold(text))
+
+
+def _role(words: list[str]) -> str:
+    return next((role for role, known in _ROLES.items() if not known.isdisjoint(words)), "unknown")
 
 
 def meaning_of(name: str) -> Meaning:
@@ -85,8 +98,7 @@ def meaning_of(name: str) -> Meaning:
     symbol = (pair[1] + pair[2]).upper() if pair else _symbol(words)
     tenor_match = _TENOR.search(rest)
     tenor = tenor_match and f"{tenor_match[1]}{tenor_match[2].upper()}"
-    roles = [role for role, known in _ROLES.items() if not known.isdisjoint(words)]
-    role = roles[0] if roles else "unknown"
+    role = _role(words)
     if pair and re.match(r" ?[12][05][rb]\d", rest.strip()):  # risk reversals and butterflies
         return Meaning("other", symbol)
     for word in words:
@@ -96,8 +108,8 @@ def meaning_of(name: str) -> Meaning:
             return Meaning(
                 "iv" if role in (*PRICES, "iv") else "other", symbol, tenor, index.upper()
             )
-        if _KNOWN_RATE.fullmatch(word):
-            return Meaning("rate" if role in (*PRICES, "rate") else role, is_known_rate=True)
+        if _DOLLAR_RATE.fullmatch(word):
+            return Meaning("rate" if role in (*PRICES, "rate") else role, is_dollar_rate=True)
     coded = any(re.fullmatch(r"(v|iv|vol|atm)\d+[dwmy]|[a-z]{3}\d+[wmy]o|iv\d+", w) for w in words)
     if coded and role in (*PRICES, "iv"):
         days = next((w[2:] for w in words if re.fullmatch(r"iv[1-9]\d+", w)), None)
@@ -119,7 +131,7 @@ def _symbol(words: list[str]) -> str | None:
 
 
 def meanings(table: Table, file: str | None) -> dict[Column, Meaning]:
-    """Each column's meaning. Where a name such as "Close" says little, the file's name adds to it."""
+    """Each column's meaning. Where its name says little ("Close"), the file's name adds to it."""
     found = {column: meaning_of(column.name) for column in table.columns}
     if {"high", "low"} <= {meaning.role for meaning in found.values()}:
         for column in found:
@@ -128,9 +140,9 @@ def meanings(table: Table, file: str | None) -> dict[Column, Meaning]:
     names = (table.sheet, table.member, file and PurePath(file).name.split(".")[0], table.title)
     around = [meaning_of(name) for name in names if name and len(name) < 100]
     symbols = [m.symbol for m in around if m.symbol]
-    known = [s for s in symbols if _PAIR.fullmatch(s.lower()) or s in _SAME_UNDERLYING.values()]
+    known = [s for s in symbols if is_known(s)]
     symbol = next(iter(known + symbols), None)
-    hints = [m for m in around if m.role == "iv" or m.is_known_rate]
+    hints = [m for m in around if m.role == "iv" or m.is_dollar_rate]
     hint = max(hints, key=lambda m: m.index is not None, default=None)
     roles = [meaning.role for meaning in found.values()]
     if hint and hint.role in roles:
@@ -164,7 +176,9 @@ def obvious_column(book: Book, file: str | None, key: str) -> tuple[Table, Colum
     else:
         fitting = [c for c in table.columns if role.endswith("rate") and own[c].role == "rate"]
     for price in PRICES[:3]:
-        fitting = fitting or [column for column in table.columns if own[column].role == price]
+        fitting = fitting or [c for c in table.columns if own[c].role == price]
+    # The close of an index or a rate, whose name says both.
+    fitting = fitting or [c for c in table.columns if _role(_words(c.name)) == "close"]
     if not fitting and role == "spot":
         fitting = [column for column in table.columns if own[column].role == "unknown"]
     if len(fitting) != 1:

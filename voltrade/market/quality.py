@@ -6,6 +6,9 @@ from voltrade.core.arrays import Array, Dates
 from voltrade.market.market import CARRY_ROWS, Note
 from voltrade.market.read.grid import counted, info, warning
 
+JUMPS = {"spot": 1.15, "iv": 3.0, "rv": 1000.0, "extra": 8.0}
+"""The factor by which each kind of series must move in one row to be suspect."""
+
 _STALE_ROWS = 5
 _LONGEST_CLOSURE_DAYS = 5
 

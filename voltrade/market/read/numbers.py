@@ -195,8 +195,8 @@ def _is_percent(texts: list[str], place: Callable[[int], str]) -> bool:
     for index, text in enumerate(texts):
         if not signed[index] and text.strip("0.,"):
             raise DataError(
-                f"{place(index)}: {shown(text)} has no % sign but {shown(texts[signed.index(True)])}"
-                " in the same column has. Write the column in one way."
+                f"{place(index)}: {shown(text)} has no % sign, but others in the column have. "
+                "Write the column in one way."
             )
     return True
 

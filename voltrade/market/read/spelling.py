@@ -25,6 +25,7 @@ _TIME = re.compile(
 _PACKED_TIME = re.compile(r"(?<=^9{8})[ t_]?(?P<h>99)(?P<m>99)(?P<s>99)(?:999)?" + _ZONE + "$")
 _NUMBER = re.compile(r"9{3,6}(?:[.,]9+)?|9{8,10}(?:\.9+)?|9{13}|9{16}|9{19}")
 _PERIOD = re.compile(r"9999[-/m]99?|99?/9999|9999[- ]?[qw]99?|q9[- /]9999")
+_TWO_NUMBERS = re.compile(r"9,\s*9|9\.9+\s+9|9\s+9+\.9")
 _TOKEN = re.compile(r"9+|[^\W\d_]+")
 _PUNCTUATION = re.compile(r"[-/.,_'’\s()‐‑–]*")
 
@@ -98,7 +99,7 @@ def _calendar_part(shape: str) -> Spelling | None:
         return Spelling(((at, at + 4), (at + 4, at + 6), (at + 6, at + 8)), ("ymd",))
     if sizes in ("M2", "M4", "2M", "4M"):
         return Spelling(period="monthly")
-    if sizes not in _ORDERS or re.search(r"9,9|9{3}\.9+\s+9|9 9+[.,]9", shape) and "M" not in sizes:
+    if sizes not in _ORDERS or ("M" not in sizes and _TWO_NUMBERS.search(shape)):
         return None
     return Spelling(tuple(fields), _ORDERS[sizes])
 

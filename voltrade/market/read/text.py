@@ -61,10 +61,10 @@ def split_text(text: str, label: str, settings: ReadSettings, notes: tuple[Note,
     check_shape(label, len(lines), 1 + text.count(separator.strip(" ") or "\n") // len(lines))
     rows, numbers = _records(lines, separator, label)
     check_shape(label, len(rows), max(map(len, rows), default=0))
-    if lines[-1] and len(rows) > 3 and 1 < len(rows[-1]) < len(rows[-2]):
-        if _is_dated(rows[-1], None):
-            cut = f"the file ends in the middle of line {numbers[-1]}, which is left out"
-            rows, notes = rows[:-1], (*notes, warning("dropped", cut))
+    ends_short = lines[-1] and len(rows) > 3 and 1 < len(rows[-1]) < len(rows[-2])
+    if ends_short and _is_dated(rows[-1], None):
+        cut = f"the file ends in the middle of line {numbers[-1]}, which is left out"
+        rows, notes = rows[:-1], (*notes, warning("dropped", cut))
     return Grid(label, rows, numbers, separator, notes)
 
 
