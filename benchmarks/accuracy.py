@@ -41,7 +41,7 @@ def read(path: Path) -> pd.DataFrame:
     """A table of numbers by the dates in its first column."""
     table = pd.read_csv(path, index_col=0)
     table.index = pd.to_datetime(table.index, errors="coerce")
-    return table[table.index.notna()].apply(pd.to_numeric, errors="coerce").sort_index()
+    return table[table.index.notna()].astype(float).sort_index()
 
 
 def load(folder: Path, name: str) -> Market:

@@ -79,7 +79,7 @@ class Ensemble:
     def params(self) -> dict[str, float]:
         """The first seed's weights: `layerL[unit, unit below]`, `biasL`, `direct`, `feedback`."""
         matrices, links, loop = self.learner.network.unpack(self.weights[0], self.width)
-        blocks = {}
+        blocks: dict[str, Array] = {}
         for layer, matrix in enumerate(matrices, 1):
             blocks |= {f"layer{layer}": matrix[:, :-1], f"bias{layer}": matrix[:, -1]}
         return {

@@ -65,28 +65,55 @@ def squash(net: float, gain: float) -> float:
 
 
 @kernel(fastmath=REORDER)
+def _add_weighted(total: Array, weights: Array, rows: Array) -> None:
+    """total += weights @ rows. At these sizes BLAS spends more on packing than on the sums."""
+    whole = len(weights) - len(weights) % 4
+    for i in range(0, whole, 4):
+        a, b, c, d = weights[i], weights[i + 1], weights[i + 2], weights[i + 3]
+        p, q, r, s = rows[i], rows[i + 1], rows[i + 2], rows[i + 3]
+        for t in range(len(total)):
+            total[t] += a * p[t] + b * q[t] + c * r[t] + d * s[t]
+    for i in range(whole, len(weights)):
+        a, p = weights[i], rows[i]
+        for t in range(len(total)):
+            total[t] += a * p[t]
+
+
+@kernel(fastmath=REORDER)
+def _inner_products(products: Array, series: Array, rows: Array) -> None:
+    """products = rows @ series, over as many days as `series` has."""
+    whole = len(products) - len(products) % 4
+    for i in range(0, whole, 4):
+        a = b = c = d = 0.0
+        p, q, r, s = rows[i], rows[i + 1], rows[i + 2], rows[i + 3]
+        for t in range(len(series)):
+            value = series[t]
+            a, b, c, d = a + value * p[t], b + value * q[t], c + value * r[t], d + value * s[t]
+        products[i], products[i + 1], products[i + 2], products[i + 3] = a, b, c, d
+    for i in range(whole, len(products)):
+        a, p = 0.0, rows[i]
+        for t in range(len(series)):
+            a += series[t] * p[t]
+        products[i] = a
+
+
+@kernel(fastmath=REORDER)
 def forward(layout: Layout, weights: Array, units: Array) -> None:
     """Fill `units` from its input rows. Feedback starts from zero."""
     layers, gain = layout.layers, layout.gain
     days, top = units.shape[1], len(layers) - 1
     for layer in range(1 if layout.fed_back else top + 1):
         below, width, size, at = layers[layer]
-        own = below + width
-        matrix = weights[at : at + size * width].reshape(size, width)
-        np.dot(matrix, units[below:own], units[own : own + size])
-        if layer < top and not layout.fed_back:
-            for j in range(size):
-                row = units[own + j]
+        for j in range(size):
+            row = units[below + width + j]
+            row.fill(0.0)
+            _add_weighted(row, weights[at + j * width : at + (j + 1) * width], units[below:])
+            if layer < top and not layout.fed_back:
                 for t in range(days):
                     row[t] = squash(row[t], gain)
-    output = units[-1]
     if layout.fed_back:
-        for t in range(days):
-            output[t] = 0.0
-    for i in range(layout.feedback - layout.direct):
-        link, row = weights[layout.direct + i], units[i]
-        for t in range(days):
-            output[t] += link * row[t]
+        units[-1].fill(0.0)
+    _add_weighted(units[-1], weights[layout.direct : layout.feedback], units)
     if layout.fed_back:
         _forward_in_time(layout, weights, units)
 
@@ -120,8 +147,7 @@ def backward(layout: Layout, weights: Array, units: Array, deltas: Array, days: 
         below, width, size, at = layout.layers[layer]
         for i in range(width - 1):
             delta, unit = deltas[below + i], units[below + i]
-            for t in range(days):
-                delta[t] = 0.0
+            delta.fill(0.0)
             for j in range(size):
                 weight, above = weights[at + j * width + i], deltas[below + width + j]
                 for t in range(days):
@@ -156,14 +182,6 @@ def _backward_in_time(
 
 
 @kernel(fastmath=REORDER)
-def _inner(left: Array, right: Array, days: int) -> float:
-    total = 0.0
-    for t in range(days):
-        total += left[t] * right[t]
-    return total
-
-
-@kernel(fastmath=REORDER)
 def gradient(
     layout: Layout,
     weights: Array,
@@ -173,10 +191,7 @@ def gradient(
     days: int,
     slopes: Array,
 ) -> None:
-    """After `forward`: the gradient of the mean squared error of the first `days` days.
-
-    `deltas` must be zero on later days.
-    """
+    """After `forward`: the gradient of the mean squared error of the first `days` days."""
     output, error = units[-1], deltas[-1]
     for t in range(days):
         error[t] = 2 / days * (output[t] - targets[t])
@@ -186,16 +201,16 @@ def gradient(
         backward(layout, weights, units, deltas, days)
     for layer in range(len(layout.layers)):
         below, width, size, at = layout.layers[layer]
-        own = below + width
-        matrix = slopes[at : at + size * width].reshape(size, width)
-        np.dot(deltas[own : own + size], units[below:own].T, matrix)
-    for i in range(layout.feedback - layout.direct):
-        slopes[layout.direct + i] = _inner(error, units[i], days)
+        for j in range(size):
+            own = slopes[at + j * width : at + (j + 1) * width]
+            _inner_products(own, deltas[below + width + j][:days], units[below:])
+    _inner_products(slopes[layout.direct : layout.feedback], error[:days], units)
     for j in range(layout.layers[0, 2]):
-        later = deltas[layout.layers[0, 1] + j][1:]
-        for i in range(layout.fed_back):
-            at = layout.feedback + j * layout.fed_back + i
-            slopes[at] = _inner(later, units[layout.context + i], days - 1)
+        at, tomorrow = (
+            layout.feedback + j * layout.fed_back,
+            deltas[layout.layers[0, 1] + j][1:days],
+        )
+        _inner_products(slopes[at : at + layout.fed_back], tomorrow, units[layout.context :])
 
 
 @kernel(fastmath=REORDER)

@@ -12,6 +12,7 @@ from torch import nn
 
 from voltrade.core.arrays import Array
 from voltrade.core.errors import FitError, PluginError, StudyError
+from voltrade.core.plugins import blaming, load_object
 from voltrade.forecast.neural.learner import Sample, Scaler
 
 if TYPE_CHECKING:
@@ -65,8 +66,6 @@ def module_class(module: str | type) -> type[nn.Module]:
     """A user's module class, from itself or from "file.py:Class"."""
     found: object = module
     if isinstance(module, str):
-        from voltrade.core.plugins import load_object
-
         found = load_object(module)
     if not (isinstance(found, type) and issubclass(found, nn.Module)):
         raise StudyError(f"{module} is not a torch module. Name a subclass of torch.nn.Module.")
@@ -79,7 +78,7 @@ def train(learner: "TorchLearner", sample: Sample) -> TorchEnsemble:
     left_over = sample.targets - sample.inputs @ line[:-1] - line[-1]
     modules, epochs = [], []
     for seed in np.random.default_rng(learner.seed).integers(2**62, size=learner.seeds):
-        with _one_thread(), _seeded(int(seed)), torch.enable_grad():  # type: ignore[no-untyped-call]
+        with _one_thread(), _seeded(int(seed)), torch.enable_grad():
             modules.append(_build(learner, width))
             epochs.append(_descend(learner, modules[-1], sample, left_over))
     error = sample.validation_error(_mean_output(tuple(modules), line, sample.inputs))
@@ -96,13 +95,9 @@ def _build(learner: "TorchLearner", width: int) -> nn.Module:
             nn.init.zeros_(reader.output.weight)
             nn.init.zeros_(reader.output.bias)
         return reader
-    try:
-        module = module_class(learner.module)(width)
-    except TypeError as error:
-        raise PluginError(
-            f"{learner.name}({width}) failed: {error}. A module is built with one argument, "
-            "the number of inputs."
-        ) from None
+    factory = module_class(learner.module)
+    with blaming(f"building {learner.name}({width}), with the number of inputs"):
+        module = factory(width)
     if not any(weights.requires_grad for weights in module.parameters()):
         raise PluginError(f"{learner.name} has no weights to train. Give it at least one layer.")
     return module
@@ -133,7 +128,8 @@ def _descend(learner: "TorchLearner", module: nn.Module, sample: Sample, wanted:
 
 
 def _call(module: nn.Module, inputs: torch.Tensor) -> torch.Tensor:
-    outputs, rows = module(inputs), len(inputs)
+    with blaming(f"{type(module).__name__}.forward"):
+        outputs, rows = module(inputs), len(inputs)
     if not isinstance(outputs, torch.Tensor) or outputs.shape not in ((rows,), (rows, 1)):
         got = tuple(outputs.shape) if isinstance(outputs, torch.Tensor) else type(outputs).__name__
         raise PluginError(
