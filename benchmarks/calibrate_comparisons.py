@@ -121,7 +121,7 @@ def mincer_zarnowitz_rate(days: int, horizon: int, samples: int, scale: float = 
     return rejected / samples
 
 
-def main(samples: int = 1000) -> None:
+def main(samples: int = 500) -> None:
     print(f"Percent rejected of {samples} samples. Power is against 4 standard errors.")
     tests = "DM   SPA  rest   set"
     print(f"days window losses       textbook | size: {tests} | power: {tests}")

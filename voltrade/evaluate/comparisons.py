@@ -57,7 +57,7 @@ def zero_mean_tests(values: Array, horizon: int, draws: int, seed: int) -> MeanT
     """Test each column; on loss differentials this is the Diebold-Mariano test.
 
     The p-value is the larger of Student's, which is right for symmetric values, and that of
-    the studentized bootstrap, which allows for skew.
+    the studentized bootstrap, which allows for skew. Each is twice the tail that the mean is in.
     """
     from scipy.special import stdtr
 
@@ -67,9 +67,9 @@ def zero_mean_tests(values: Array, horizon: int, draws: int, seed: int) -> MeanT
         chosen = (terms == count) & values.any(axis=0)
         ratios = _t_ratios(values[:, chosen], int(count), horizon, draws, seed)
         size = np.abs(ratios.observed)
-        beyond = simulated_p_value(np.abs(ratios.centred) >= size)
+        beyond = simulated_p_value(np.sign(ratios.observed) * ratios.centred >= size)
         statistic[chosen] = ratios.observed
-        p_value[chosen] = np.maximum(beyond, 2 * stdtr(count, -size))
+        p_value[chosen] = np.minimum(1, 2 * np.maximum(beyond, stdtr(count, -size)))
     return MeanTests(statistic, p_value, terms)
 
 
