@@ -1,3 +1,75 @@
-"""An event-driven backtester for trading options volatility."""
+"""An event-driven backtester for trading options volatility.
+
+The names in `__all__` are the public API. Each is imported when it is first used, so that
+importing voltrade costs nothing.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from voltrade.api import (
+        Results,
+        audit_study,
+        forecast_study,
+        load_results,
+        run_study,
+        sweep_study,
+    )
+    from voltrade.core.errors import DataError, FitError, StudyError, VoltradeError
+    from voltrade.forecast.standalone import fit
+    from voltrade.market.history import History
+    from voltrade.market.intraday import realized_measures
+    from voltrade.market.read import read_table
+    from voltrade.market.sample import sp500_sample
+    from voltrade.trading.book import Book
+    from voltrade.trading.orders import ClosePosition, OpenStraddle, TargetWeight
+    from voltrade.trading.views import View
 
 __version__ = "0.1.0"
+__all__ = [
+    "Book",
+    "ClosePosition",
+    "DataError",
+    "FitError",
+    "History",
+    "OpenStraddle",
+    "Results",
+    "StudyError",
+    "TargetWeight",
+    "View",
+    "VoltradeError",
+    "audit_study",
+    "fit",
+    "forecast_study",
+    "load_results",
+    "read_table",
+    "realized_measures",
+    "run_study",
+    "sp500_sample",
+    "sweep_study",
+]
+
+_HOMES = {
+    "api": "Results audit_study forecast_study load_results run_study sweep_study",
+    "core.errors": "DataError FitError StudyError VoltradeError",
+    "forecast.standalone": "fit",
+    "market.history": "History",
+    "market.intraday": "realized_measures",
+    "market.read": "read_table",
+    "market.sample": "sp500_sample",
+    "trading.book": "Book",
+    "trading.orders": "ClosePosition OpenStraddle TargetWeight",
+    "trading.views": "View",
+}
+
+
+def __getattr__(name: str) -> Any:
+    for home, names in _HOMES.items():
+        if name in names.split():
+            return getattr(import_module(f"voltrade.{home}"), name)
+    raise AttributeError(f"module 'voltrade' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

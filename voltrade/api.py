@@ -1,1 +1,194 @@
-"""The public functions."""
+"""The study commands as Python functions, and the results that they return."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import pandas as pd
+
+from voltrade.core.errors import OutputError, StudyError, suggest
+from voltrade.study import runner, store
+from voltrade.study.audit import Audit, audit
+from voltrade.study.cache import Cache
+from voltrade.study.executors import Executor, LocalExecutor
+from voltrade.study.outcome import Outcome
+from voltrade.study.resources import Progress, Resources, silent
+from voltrade.study.spec import Study, StudySource, load_study, naming
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+T = TypeVar("T")
+
+
+def _sweep(study: Study, resources: Resources) -> Outcome:
+    from voltrade.study.sweeping import sweep
+
+    return sweep(study, resources)
+
+
+JOBS = {"run": runner.run, "forecast": runner.forecast, "sweep": _sweep}
+
+
+class Results:
+    """What a study produced. In a notebook it displays as its report.
+
+    `summary` is the content of summary.json, and `tables` holds every result file as a
+    DataFrame; each is also an attribute, such as `results.trades`.
+    """
+
+    def __init__(self, outcome: Outcome) -> None:
+        self._outcome = outcome
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        return self._outcome.summary
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return self._outcome.tables
+
+    def __getattr__(self, name: str) -> pd.DataFrame:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        if name not in self.tables:
+            raise AttributeError(f"these results have no '{name}'. {suggest(name, self.tables)}")
+        return self.tables[name]
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *self.tables]
+
+    def save(self, folder: str | PathLike[str]) -> Path:
+        """Write the result folder, and return the path of its report."""
+        store.save(self._outcome, Path(folder), {"report.html": self.html()})
+        return Path(folder, "report.html")
+
+    def html(self) -> str:
+        """The report as one self-contained page."""
+        from voltrade.report.page import render_page
+
+        return render_page(self._outcome)
+
+    def figures(self) -> dict[str, "Figure"]:
+        """The report's matplotlib figures by name."""
+        from voltrade.report.page import figures_of
+
+        return figures_of(self._outcome)
+
+    def save_figures(self, folder: str | PathLike[str], format: str = "png") -> list[Path]:
+        """Write each figure as "png" or "svg", and return the paths."""
+        from voltrade.report.style import save_figure
+
+        if format not in ("png", "svg"):
+            raise OutputError(f'format: should be "png" or "svg" (got {format!r}).')
+        paths = {Path(folder, f"{name}.{format}"): drawn for name, drawn in self.figures().items()}
+        for path, figure in paths.items():
+            save_figure(figure, path)
+        return list(paths)
+
+    def __repr__(self) -> str:
+        from voltrade.report.answer import answer
+
+        lines = [self.summary["title"], *answer(self._outcome), *self.summary["caveats"]]
+        return "\n".join([*lines, f"Tables: {', '.join(self.tables)}"])
+
+    def _repr_html_(self) -> str:
+        from voltrade.report.page import in_frame
+
+        return in_frame(self.html())
+
+
+def run_study(
+    study: StudySource,
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    jobs: int | None = None,
+    cache: bool = True,
+    scheduler: str | None = None,
+) -> Results:
+    """Forecast and trade, as `voltrade run` does.
+
+    Parameters
+    ----------
+    study
+        A study file, or its tables as a dict, in which series may be pandas objects and
+        models and strategies may be classes.
+    overrides
+        Values for dotted study keys, such as `{"costs.vol": 0.1}`.
+    jobs
+        Processes to use; by default all cores, where that pays.
+    scheduler
+        The address of a Dask scheduler to use instead.
+    """
+    return Results(carry_out(JOBS["run"], study, overrides, jobs, cache, scheduler))
+
+
+def forecast_study(
+    study: StudySource,
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    jobs: int | None = None,
+    cache: bool = True,
+    scheduler: str | None = None,
+) -> Results:
+    """Forecast and compare, as `voltrade forecast` does. Arguments are those of `run_study`."""
+    return Results(carry_out(JOBS["forecast"], study, overrides, jobs, cache, scheduler))
+
+
+def sweep_study(
+    study: StudySource,
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    jobs: int | None = None,
+    cache: bool = True,
+    scheduler: str | None = None,
+) -> Results:
+    """Run the `[sweep]` grid, as `voltrade sweep` does. Arguments are those of `run_study`."""
+    return Results(carry_out(JOBS["sweep"], study, overrides, jobs, cache, scheduler))
+
+
+def audit_study(
+    study: StudySource, overrides: Mapping[str, Any] | None = None, *, jobs: int | None = None
+) -> Audit:
+    """Check for look-ahead, as `voltrade audit` does."""
+    return carry_out(audit, study, overrides, jobs, False, None)
+
+
+def load_results(folder: str | PathLike[str]) -> Results:
+    """Open a result folder that any command wrote."""
+    return Results(store.load(Path(folder)))
+
+
+def carry_out(
+    job: Callable[[Study, Resources], T],
+    source: StudySource,
+    overrides: Mapping[str, Any] | None,
+    jobs: int | None,
+    cache: bool,
+    scheduler: str | None,
+    progress: Progress = silent,
+) -> T:
+    """Check a study and do one job with it. The command line and the functions above share this."""
+    study = load_study(source, overrides)
+    with naming(study.file):
+        if study.document.get("sweep") or study.document.get("verdict"):
+            from voltrade.study.sweeping import check_sweep
+
+            check_sweep(study)
+        with _executor(jobs, scheduler) as executor:
+            return job(study, Resources(executor, Cache() if cache else None, progress))
+
+
+@contextmanager
+def _executor(jobs: int | None, scheduler: str | None) -> Iterator[Executor]:
+    if jobs is not None and jobs < 1:
+        raise StudyError(f"jobs: should be at least 1 (got {jobs}).")
+    if scheduler is None:
+        yield LocalExecutor(jobs)
+    else:
+        from voltrade.study.cluster import DaskExecutor
+
+        with DaskExecutor(scheduler) as executor:
+            yield executor

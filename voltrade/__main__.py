@@ -1,0 +1,3 @@
+from voltrade.cli import main
+
+main()

@@ -1,0 +1,134 @@
+"""The commands that take a study: `run`, `forecast`, `sweep`, `audit` and `demo`."""
+
+from enum import StrEnum
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+
+class FigureFormat(StrEnum):
+    PNG = "png"
+    SVG = "svg"
+
+
+StudyFile = Annotated[Path, typer.Argument(metavar="STUDY", help="The study's TOML file.")]
+Out = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="The result folder; by default in reports/.")
+]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Change a study key; may be repeated."),
+]
+Jobs = Annotated[int | None, typer.Option(metavar="N", help="Processes; by default all cores.")]
+NoCache = Annotated[bool, typer.Option("--no-cache", help="Neither read nor write the cache.")]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="tcp://HOST:PORT", help="Use this Dask cluster.")
+]
+Figures = Annotated[
+    FigureFormat | None, typer.Option(help="Also save each figure, in DIR/figures.")
+]
+
+
+def study_command(name: str, description: str) -> Any:
+    """`run`, `forecast` and `sweep` take the same arguments, and differ only in their job."""
+
+    def command(
+        study: StudyFile,
+        out: Out = None,
+        settings: Settings = None,
+        jobs: Jobs = None,
+        no_cache: NoCache = False,
+        scheduler: Scheduler = None,
+        figures: Figures = None,
+    ) -> None:
+        folder = out or Path("reports", study.stem if name == "run" else f"{study.stem}-{name}")
+        _produce(name, study, folder, settings, jobs, no_cache, scheduler, figures)
+
+    command.__name__, command.__doc__ = name, description
+    return command
+
+
+run = study_command("run", "Forecast, trade and report.")
+forecast = study_command("forecast", "Forecast and compare the models; needs no implied vol.")
+sweep = study_command("sweep", "Run the study's [sweep] grid, and say whether the winner is real.")
+
+
+def demo(
+    out: Out = None,
+    settings: Settings = None,
+    jobs: Jobs = None,
+    no_cache: NoCache = False,
+    figures: Figures = None,
+) -> None:
+    """Run a backtest on built-in S&P 500 and VIX data."""
+    from voltrade.study.demo import demo_study
+
+    folder = out or Path("reports", "demo")
+    _produce("run", demo_study(), folder, settings, jobs, no_cache, None, figures)
+
+
+def audit(
+    study: StudyFile,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write audit.json here.")] = None,
+    settings: Settings = None,
+    jobs: Jobs = None,
+    no_cache: Annotated[bool, typer.Option("--no-cache", help="Always so in an audit.")] = False,
+    cuts: Annotated[int, typer.Option(min=1, max=100, help="Dates at which to cut the data.")] = 4,
+) -> None:
+    """Check that a study does not look ahead; exit 1 on a leak."""
+    import json
+    from dataclasses import asdict
+
+    from voltrade.api import carry_out
+    from voltrade.cli.terminal import console, print_list, progress_bars
+    from voltrade.core.files import replacing
+    from voltrade.study.audit import audit as audit_job
+
+    with progress_bars() as progress:
+        job = partial(audit_job, cuts=cuts)
+        found = carry_out(job, study, _overrides(settings), jobs, False, None, progress)
+    if out is not None:
+        with replacing(out / "audit.json") as scratch:
+            scratch.write_text(json.dumps({"passed": found.passed, **asdict(found)}, indent=1))
+    screen = console()
+    screen.print("Passed: no look-ahead found." if found.passed else "FAILED.", style="bold")
+    print_list(screen, "Leaks", found.leaks, "red", most=None)
+    print_list(screen, "Compared", found.checked, most=None)
+    print_list(screen, "What an audit cannot see", found.cannot_see, most=None)
+    raise typer.Exit(0 if found.passed else 1)
+
+
+def _overrides(settings: list[str] | None) -> dict[str, Any]:
+    from voltrade.study.keys import parse_assignment
+
+    return dict(map(parse_assignment, settings or ()))
+
+
+def _produce(
+    name: str,
+    study: Path | dict[str, Any],
+    folder: Path,
+    settings: list[str] | None,
+    jobs: int | None,
+    no_cache: bool,
+    scheduler: str | None,
+    figures: FigureFormat | None,
+) -> None:
+    from voltrade.api import JOBS, Results, carry_out
+    from voltrade.cli.terminal import console, print_summary, progress_bars
+    from voltrade.study.store import check_writable
+
+    check_writable(folder)
+    with progress_bars() as progress:
+        overrides = _overrides(settings)
+        outcome = carry_out(JOBS[name], study, overrides, jobs, not no_cache, scheduler, progress)
+        written = progress("Writing the report", 1)
+        results = Results(outcome)
+        page = results.save(folder)
+        if figures:
+            results.save_figures(folder / "figures", figures.value)
+        written(1)
+    print_summary(outcome)
+    console().print(f"\nReport: {page}")

@@ -1,0 +1,161 @@
+"""How an account did. These are the only definitions of each measure."""
+
+import math
+from collections.abc import Iterable
+from statistics import NormalDist
+
+import numpy as np
+import pandas as pd
+
+from voltrade.core.arrays import Array
+from voltrade.evaluate.hac import long_run_variance
+from voltrade.trading.terms import Costs
+
+SMALLEST_DEVIATION = 1e-12
+"""Daily returns that vary less than this are rounding in an idle account."""
+
+_Z95 = NormalDist().inv_cdf(0.975)
+_TAIL = 0.05
+_FEWEST_DAYS_FOR_AN_INTERVAL = 60
+
+
+def daily_returns(ledger: pd.DataFrame) -> tuple[Array, Array]:
+    """Each day's P&L over its opening equity: in all, and in excess of interest on that equity.
+
+    They end on the day of a bankruptcy.
+    """
+    lived = ledger[~ledger["bankrupt"].shift(fill_value=False)]
+    pnl, equity, interest = lived[["pnl", "equity", "interest"]].to_numpy(np.float64).T
+    opening = equity - pnl
+    return pnl / opening, (pnl - interest) / opening
+
+
+def sharpe_ratio(excess: Array, days_per_year: float) -> float:
+    """Mean over standard deviation of daily excess returns, times the root of the days a year."""
+    deviation = float(excess.std(ddof=1)) if len(excess) > 1 else 0.0
+    if deviation < SMALLEST_DEVIATION:
+        return math.nan
+    return float(excess.mean()) / deviation * math.sqrt(days_per_year)
+
+
+def sharpe_error(excess: Array, days_per_year: float, against: Array | None = None) -> float:
+    """Standard error of the Sharpe ratio, or of its lead over another series on the same days.
+
+    By the delta method (Lo 2002; Ledoit & Wolf 2008): the long-run variance of
+    z - SR (z^2 - 1) / 2, which allows for skew, fat tails and autocorrelation.
+    """
+    series = [excess] if against is None else [excess, against]
+    idle = any(math.isnan(sharpe_ratio(values, 1)) for values in series)
+    if idle or len(excess) < _FEWEST_DAYS_FOR_AN_INTERVAL:
+        return math.nan
+    influence = _influence(excess) - (0 if against is None else _influence(against))
+    lags = round(math.sqrt(len(excess)))
+    return math.sqrt(max(long_run_variance(influence, lags), 0) / len(excess) * days_per_year)
+
+
+def _influence(excess: Array) -> Array:
+    mean, deviation = excess.mean(), excess.std()
+    z = (excess - mean) / deviation
+    influence: Array = z - mean / deviation * (z * z - 1) / 2
+    return influence
+
+
+def drawdowns(equity: Array, capital: float) -> Array:
+    """Each day's fall from the highest equity so far, the opening capital included."""
+    return 1 - equity / np.maximum.accumulate(np.maximum(equity, capital))
+
+
+def annual_growth(multiple: float, rows: int, days_per_year: float) -> float:
+    """Compound growth a year. The first of a ledger's rows starts the clock."""
+    if multiple <= 0:
+        return -1.0
+    if rows < 2:
+        return math.nan
+    return math.expm1(min(math.log(multiple) * days_per_year / (rows - 1), 700))
+
+
+def cer_name(gamma: float) -> str:
+    return f"cer_{gamma:g}"
+
+
+def performance(
+    ledger: pd.DataFrame,
+    trades: pd.DataFrame,
+    capital: float,
+    costs: Costs,
+    days_per_year: float,
+    gammas: Iterable[float],
+) -> dict[str, float]:
+    """Every measure of one backtest; NaN where one is undefined."""
+    total, excess = daily_returns(ledger)
+    equity = ledger["equity"].to_numpy(np.float64)
+    sharpe, error = sharpe_ratio(excess, days_per_year), sharpe_error(excess, days_per_year)
+    variance = float(total.var(ddof=1)) * days_per_year if len(total) > 1 else math.nan
+    mean = float(total.mean()) * days_per_year
+    downside = math.sqrt(np.mean(np.minimum(excess, 0) ** 2))
+    sortino = _ratio(float(excess.mean()) * math.sqrt(days_per_year), downside)
+    worst = np.sort(total)[: math.ceil(len(total) * _TAIL)]
+    opening = np.concatenate(([capital], equity[:-1]))[: len(total)]
+    lived = ledger.iloc[: len(total)]
+    dealt = (lived["options_traded"] + lived["spot_traded"]).to_numpy(np.float64)
+    excess_pnl = float(equity[-1] - capital - ledger["interest"].sum())
+    return {
+        "pnl": float(equity[-1] - capital),
+        "excess_pnl": excess_pnl,
+        "total_return": float(equity[-1] / capital - 1),
+        "annual_return": annual_growth(equity[-1] / capital, len(ledger), days_per_year),
+        "annual_vol": math.sqrt(variance),
+        "sharpe": sharpe,
+        "sharpe_low": sharpe - _Z95 * error,
+        "sharpe_high": sharpe + _Z95 * error,
+        "sortino": math.nan if math.isnan(sharpe) else sortino,
+        **{cer_name(gamma): mean - gamma / 2 * variance for gamma in gammas},
+        "max_drawdown": float(drawdowns(equity, capital).max()),
+        "expected_shortfall": 0.0 - float(worst.mean()),
+        "turnover": float(np.mean(dealt / opening)) * days_per_year,
+        "max_margin_use": float((ledger["margin"] / np.where(equity > 0, equity, np.inf)).max()),
+        "costs": float(ledger["costs"].sum()),
+        **_break_even(excess_pnl, ledger, costs),
+        **_trade_measures(trades[trades["exit_date"].notna()]),
+        "bankrupt": bool(ledger["bankrupt"].iloc[-1]),
+    }
+
+
+def lead_over(ledger: pd.DataFrame, other: pd.DataFrame, days_per_year: float) -> dict[str, float]:
+    """The Sharpe ratio's lead over another account's, with its 95% interval."""
+    ours, theirs = daily_returns(ledger)[1], daily_returns(other)[1]
+    lead = sharpe_ratio(ours, days_per_year) - sharpe_ratio(theirs, days_per_year)
+    error = sharpe_error(ours, days_per_year, theirs) if len(ours) == len(theirs) else math.nan
+    return {"lead": lead, "lead_low": lead - _Z95 * error, "lead_high": lead + _Z95 * error}
+
+
+def yearly_returns(dates: pd.Series, returns: Array) -> pd.Series:
+    """Daily returns compounded within each calendar year."""
+    years = pd.DatetimeIndex(dates).year[: len(returns)]
+    compounded: pd.Series = pd.Series(1 + returns).groupby(years.to_numpy()).prod() - 1
+    return compounded
+
+
+def _break_even(profit: float, ledger: pd.DataFrame, costs: Costs) -> dict[str, float]:
+    """The level of each cost, the other unchanged, at which the same trades earn only interest."""
+    vega, spot = float(ledger["vega_traded"].sum()), float(ledger["spot_traded"].sum())
+    return {
+        "break_even_vol_cost": costs.vol + _ratio(profit, vega),
+        "break_even_spot_bps": costs.spot_bps + 1e4 * _ratio(profit, spot),
+    }
+
+
+def _trade_measures(closed: pd.DataFrame) -> dict[str, float]:
+    count = len(closed)
+    return {
+        "trades": count,
+        "hit_rate": _ratio(float((closed["pnl"] > 0).sum()), count),
+        "average_gearing": _ratio(float(closed["gearing"].sum()), count),
+        "vol_points": float(closed["vol_points"].sum()),
+        "geared_vol_points": float(closed["geared_vol_points"].sum()),
+        "vol_points_hit_rate": _ratio(float((closed["vol_points"] > 0).sum()), count),
+    }
+
+
+def _ratio(top: float, bottom: float) -> float:
+    return top / bottom if bottom > 0 else math.nan

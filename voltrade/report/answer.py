@@ -1,0 +1,143 @@
+"""The result in a few plain sentences: what was tested, how it did, and how sure that is."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from voltrade.report.formats import is_missing, money, p_value, percent, plural, span, two
+from voltrade.report.reading import Reading, Row
+from voltrade.study.backtests import ALWAYS_SHORT
+from voltrade.study.outcome import Outcome
+
+_SIGNIFICANT = 0.05
+
+
+def answer(outcome: Outcome) -> list[str]:
+    """The headline, then what was tested, then the evidence."""
+    reading = Reading(outcome)
+    tell = {"run": _trading, "forecast": _forecasting, "sweep": _sweep}
+    return list(tell[outcome.summary["command"]](reading))
+
+
+def _scope(reading: Reading) -> str:
+    markets = reading.summary["markets"]
+    names = [market["market"] for market in markets]
+    where = ", ".join(names) if len(names) <= 6 else plural(len(names), "market")
+    start, end = min(m["start"] for m in markets), max(m["end"] for m in markets)
+    return f"on {where}, from {start[:10]} to {end[:10]}"
+
+
+def _costs(reading: Reading) -> str:
+    costs = reading.study["costs"]
+    return (
+        f"after costs of {costs['vol']:g} vol points a dealing and {costs['spot_bps']:g} bp on spot"
+    )
+
+
+def _baseline_name(versus: str) -> str:
+    return "always selling vol" if versus == ALWAYS_SHORT else "buy-and-hold"
+
+
+def _trading(reading: Reading) -> Iterator[str]:
+    ranked, study = reading.ranked, reading.study
+    yield _headline(ranked)
+    yield (
+        f"Tested: {plural(len(study['forecasters']), 'forecaster')} and "
+        f"{plural(len(study['strategies']), 'strategy')} {_scope(reading)}, {_costs(reading)}."
+    )
+    for versus, family in ranked.groupby("versus", sort=False):
+        best = family.to_dict("records")[0]
+        if not is_missing(best["sharpe"]):
+            yield _best_of(reading, best, family, str(versus))
+
+
+def _headline(ranked: pd.DataFrame) -> str:
+    if ranked["sharpe"].isna().all():
+        return "Nothing was traded, so there is no result to judge."
+    honest = ranked[~ranked["look_ahead"]]
+    if honest.empty:
+        return "These results used the future, so they are no evidence of an edge."
+    earning = honest[(honest["excess_pnl"] > 0) & ~honest["bankrupt"]]
+    if earning.empty:
+        return "No forecast made money over cash after costs."
+    ahead = earning[earning["lead"] > 0]
+    if ahead.empty:
+        return "No profitable forecast beat its baseline, which needs no forecast at all."
+    sure = ahead[(ahead["lead_low"] > 0) & (ahead["sharpe_low"] > 0)]
+    counted = f"{len(ahead)} of {len(honest)} backtests" if len(honest) > 1 else "The backtest"
+    if sure.empty:
+        return f"{counted} made money and beat the baseline, but not by more than luck could."
+    if len(honest) == 1:
+        return "The backtest made money and beat the baseline, both beyond the 95% interval."
+    return (
+        f"{counted} made money and beat the baseline, {len(sure)} beyond the 95% interval, "
+        "before allowing for how many were tried."
+    )
+
+
+def _best_of(reading: Reading, best: Row, family: pd.DataFrame, versus: str) -> str:
+    metrics = reading.tables["metrics"]
+    same = (metrics["market"] == best["market"]) & (metrics["strategy"] == best["strategy"])
+    baseline = metrics[same & metrics["baseline"]].iloc[0]
+    kind = "straddle backtest" if versus == ALWAYS_SHORT else "allocation"
+    opening = f"The best of {plural(len(family), kind)}" if len(family) > 1 else f"The {kind}"
+    told = (
+        f"{opening} ({reading.describe(best)}) {'made' if best['pnl'] >= 0 else 'lost'} "
+        f"{money(abs(best['pnl']))}, or {percent(best['annual_return'])} a year, with a Sharpe "
+        f"ratio of {two(best['sharpe'])} against {two(baseline['sharpe'])} for "
+        f"{_baseline_name(versus)}."
+    )
+    if is_missing(best["sharpe_low"]):
+        return f"{told} There are too few days to say how sure that is."
+    told += f" Its 95% interval is {span(best['sharpe_low'], best['sharpe_high'])}"
+    if not is_missing(best["lead_low"]):
+        told += f", and that of its lead is {span(best['lead_low'], best['lead_high'])}"
+    picked = " Being picked as the best flatters it; a sweep's verdict allows for that."
+    return f"{told}.{picked if len(family) > 1 and best['sharpe'] > 0 else ''}"
+
+
+def headline_window(accuracy: pd.DataFrame) -> pd.DataFrame:
+    """Each market's rows for the scored window nearest to the next month."""
+    scored = accuracy.dropna(subset="rmse")
+    distance = (scored["first"] - 1) + (scored["last"] - 21).abs()
+    nearest = scored.loc[distance.groupby(scored["market"]).idxmin(), ["market", "first", "last"]]
+    return scored.merge(nearest)
+
+
+def _forecasting(reading: Reading) -> Iterator[str]:
+    rows = headline_window(reading.tables["accuracy"])
+    rivals = rows[rows["forecaster"] != rows["benchmark"]]
+    honest = rivals[~rivals["look_ahead"]]
+    wins = honest[(honest["dm_p_value"] < _SIGNIFICANT) & (honest["dm_statistic"] < 0)]
+    if rows.empty:
+        yield "There is too little data to score the forecasts."
+    elif rivals.empty:
+        yield "There is one forecaster, so there is nothing to compare it with."
+    elif honest.empty:
+        yield "These forecasts used the future, so their accuracy is no evidence of skill."
+    elif honest["dm_p_value"].isna().all():
+        yield "The forecasts are scored, but the data cannot tell skill from luck."
+    elif wins.empty:
+        yield "No forecaster was significantly more accurate than the benchmark."
+    else:
+        yield (
+            f"{len(wins)} of {len(honest)} forecasts beat the benchmark at the 5% level, "
+            "before allowing for how many were tried."
+        )
+    yield f"Tested: {plural(len(reading.study['forecasters']), 'forecaster')} {_scope(reading)}."
+    ordered = rows.sort_values(["look_ahead", "rmse"], kind="stable").drop_duplicates("market")
+    for best in ordered.sort_index().to_dict("records"):
+        told = (
+            f"{best['market']}, {best['first']} to {best['last']} rows ahead: "
+            f"{reading.name(best)} has the lowest RMSE, {two(best['rmse'])} vol points"
+        )
+        if best["forecaster"] == best["benchmark"]:
+            yield f"{told}, and is the benchmark."
+        else:
+            test = best["note"] or f"Diebold-Mariano p-value {p_value(best['dm_p_value'])}"
+            yield f"{told}, {two(best['rmse_ratio'])} times that of {best['benchmark']} ({test})."
+
+
+def _sweep(reading: Reading) -> Iterator[str]:
+    yield reading.summary["verdict"]["sentence"]
+    yield f"Tested: {plural(len(reading.tables['sweep']), 'setting')} {_scope(reading)}."

@@ -1,0 +1,139 @@
+"""One look for every figure, and the ways a figure leaves: a file, or the page."""
+
+import io
+import re
+import warnings
+from collections.abc import Iterable, Sequence
+from itertools import cycle
+from pathlib import Path
+from typing import IO, Any
+from urllib.parse import quote
+
+import matplotlib
+import numpy as np
+from matplotlib import dates, ticker
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
+
+from voltrade.core.files import replacing
+
+WIDTH = 9.6
+INK, MUTED, GAIN, LOSS = "#1c2430", "#8a93a0", "#2a7f62", "#c0392b"
+
+_LONGEST_LABEL = 36
+_RC: dict[Any, Any] = {
+    "font.size": 9,
+    "axes.titlesize": 10,
+    "axes.titlelocation": "left",
+    "axes.titleweight": "bold",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": MUTED,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.xmargin": 0.01,
+    "grid.color": "#e6e9ee",
+    "lines.linewidth": 1.2,
+    "legend.frameon": False,
+    "text.parse_math": False,  # a name with dollar signs is a name
+    "text.usetex": False,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "voltrade",
+}
+# Without its date, a figure is the same bytes on every run.
+UNDATED: dict[str, dict[str, None]] = {
+    "png": {"Software": None},
+    "svg": dict.fromkeys(("Date", "Creator", "Format", "Type")),
+    "pdf": {"CreationDate": None},
+}
+
+
+def styled() -> Any:
+    """The context in which figures are made and drawn."""
+    return matplotlib.rc_context(_RC)
+
+
+def new_figure(
+    height: float, rows: int = 1, columns: int = 1, **grid: Any
+) -> tuple[Figure, list[Axes]]:
+    figure = Figure(figsize=(WIDTH, height), layout="constrained")
+    return figure, list(figure.subplots(rows, columns, squeeze=False, **grid).flat)
+
+
+def label(text: object) -> str:
+    """A user's name, cut to fit and free of characters that XML forbids."""
+    shown = "".join(char if char.isprintable() else " " for char in str(text))
+    return shown if len(shown) <= _LONGEST_LABEL else f"{shown[: _LONGEST_LABEL - 1]}…"
+
+
+def legend(figure: Figure, entries: Iterable[tuple[Artist, str]]) -> None:
+    """A legend under the figure, which grows to hold it."""
+    handles, names = zip(*entries, strict=True)
+    columns = max(1, min(len(names), 125 // (max(map(len, names)) + 9)))
+    figure.set_figheight(figure.get_figheight() + 0.19 * -(-len(names) // columns))
+    drawn = figure.legend(handles, ["name"] * len(names), loc="outside lower center", ncols=columns)
+    for text, name in zip(drawn.get_texts(), names, strict=True):
+        text.set_text(name)  # given directly, a name that starts with "_" would be dropped
+
+
+def plot_series(axes: Axes, days: ArrayLike, values: ArrayLike, points: int, **look: Any) -> Artist:
+    """A time series thinned to about `points`, keeping each stretch's high and low."""
+    x, y = np.asarray(days), np.asarray(values, dtype=np.float64)
+    if len(y) > points:
+        size = -(-2 * len(y) // points)
+        blocks = np.pad(y, (0, -len(y) % size), mode="edge").reshape(-1, size)
+        starts = np.arange(len(blocks)) * size
+        highs = starts + np.nan_to_num(blocks, nan=-np.inf).argmax(axis=1)
+        lows = starts + np.nan_to_num(blocks, nan=np.inf).argmin(axis=1)
+        keep = np.unique(np.concatenate(([0, len(y) - 1], highs, lows)).clip(max=len(y) - 1))
+        x, y = x[keep], y[keep]
+    return axes.plot(x, y, **look)[0]
+
+
+def points_each(lines: int) -> int:
+    """Points for each line, so that a figure stays small however many it has."""
+    return int(np.clip(7000 // max(lines, 1), 160, 1300))
+
+
+def date_axis(axes: Axes, ticks: int = 11) -> None:
+    locator = dates.AutoDateLocator(minticks=2, maxticks=ticks)  # type: ignore[no-untyped-call]
+    axes.xaxis.set_major_locator(locator)
+    axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
+    axes.set_xlabel("Date")
+
+
+def thousands(axes: Axes) -> None:
+    axes.yaxis.set_major_formatter(ticker.StrMethodFormatter("{x:,.10g}"))
+
+
+def dashes(names: Sequence[str]) -> dict[str, str]:
+    return dict(zip(names, cycle(("--", ":", "-.")), strict=False))
+
+
+def save_figure(figure: Figure, path: Path) -> None:
+    """Write the figure in the format that the path's ending names."""
+    with replacing(path) as scratch, scratch.open("wb") as file:
+        _render(figure, file, path.suffix.lower().removeprefix("."))
+
+
+def data_address(figure: Figure) -> str:
+    """The figure as a compact SVG `data:` address. In an <img>, nothing in it can run."""
+    buffer = io.BytesIO()
+    _render(figure, buffer, "svg")
+    svg = buffer.getvalue().decode()
+    svg = re.sub(r' d="[^"]*"', _shorten_path, svg[svg.index("<svg") :])
+    svg = re.sub(r">\s+<", "><", svg).replace("'", "&apos;").replace('"', "'")
+    return "data:image/svg+xml," + quote(svg, safe=" =:/;,.-()'")
+
+
+def _shorten_path(match: re.Match[str]) -> str:
+    tenths = re.sub(r"(\.\d)\d+", r"\1", match[0])
+    return re.sub(r"\s*([MLCQz])\s*", r"\1", tenths)
+
+
+def _render(figure: Figure, file: IO[bytes], kind: str) -> None:
+    with styled(), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|.*constrained_layout not applied")
+        figure.savefig(file, format=kind, dpi=150, metadata=UNDATED[kind])

@@ -1,0 +1,198 @@
+"""The look-ahead audit: if the future is cut off or changed, the past must stay the same."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cache
+from itertools import zip_longest
+
+import numpy as np
+
+from voltrade.core import plugins
+from voltrade.core.arrays import Array
+from voltrade.market.market import Market
+from voltrade.study.backtests import Label, run_backtests
+from voltrade.study.executors import LocalExecutor
+from voltrade.study.forecasting import ForecastJob, plugin_sources
+from voltrade.study.resources import Resources
+from voltrade.study.spec import Study
+from voltrade.study.spying import data_mentions, data_reads, watching
+from voltrade.study.stage import Purpose, Stage, set_stage, with_forecasts
+from voltrade.trading.engine import Backtest
+
+
+@dataclass(frozen=True)
+class Audit:
+    """What an audit found. `leaks` names the first difference of each model and strategy."""
+
+    leaks: tuple[str, ...]
+    checked: tuple[str, ...]
+    cannot_see: tuple[str, ...]
+
+    @property
+    def passed(self) -> bool:
+        return not self.leaks
+
+
+@dataclass(frozen=True)
+class _Replay:
+    stage: Stage
+    backtests: Mapping[Label, Backtest]
+
+
+def audit(study: Study, resources: Resources, cuts: int = 4) -> Audit:
+    """Rerun the study, uncached, on data cut off at `cuts` dates and on data changed after them."""
+    purpose: Purpose = "trade" if study.strategies else "forecast"
+    stages = [set_stage(study, name, purpose) for name in study.markets]
+    members = [*study.forecasters.values(), *study.strategies.values()]
+    own_code = any(member.references or not member.is_builtin for member in members)
+    # Only in this process can a plug-in be watched.
+    quiet = Resources(LocalExecutor(1) if own_code else resources.executor)
+    plans = [(stage, _cut_rows(stage, cuts)) for stage in stages]
+    advance = resources.progress("Auditing", sum(1 + 2 * len(rows) for _, rows in plans))
+    leaks: dict[tuple[str, ...], str] = {}
+    checked = []
+    with watching() as reaches:
+        for stage, rows in plans:
+            whole = _replay(study, stage, quiet)
+            advance(1)
+            found: dict[tuple[str, ...], str] = {}
+            for row in rows:
+                for how, altered in _alterations(stage, row):
+                    for who, what in _differences(whole, _replay(study, altered, quiet), row):
+                        found.setdefault(who, f"{what} when the data is {how}")
+                    advance(1)
+            if found:
+                again = _replay(study, stage, quiet)
+                for who, what in _differences(whole, again, len(stage.market) - 1):
+                    found[who] = f"{what} on the same data: seed it, so that it can be audited"
+            for name, made in whole.stage.forecasts.items():
+                if made.look_ahead:
+                    found.setdefault((stage.market.name, name), "it is set to see the future")
+            leaks |= found
+            checked.append(_coverage(study, stage, rows))
+    data = {file: sha for stage in stages for file, sha in stage.market.sources.items()}
+    reads, unseen = data_reads(reaches, data)
+    code = [text for member in members for text in plugin_sources(member).values()]
+    reads = reads or [place for text in code for place in data_mentions(text, data)]
+    # A model's leak also shows in every strategy that trades on it; name only the cause.
+    causes = [f"{' '.join(k)}: {v}" for k, v in leaks.items() if len(k) == 2 or k[:2] not in leaks]
+    return Audit(
+        tuple(f"{leak}." for leak in dict.fromkeys([*causes, *reads])),
+        tuple(checked),
+        tuple(_blind_spots(study, own_code, unseen)),
+    )
+
+
+def _cut_rows(stage: Stage, cuts: int) -> list[int]:
+    """From the first view on. Every other cut is on a refit, where an unripe label would show."""
+    last = len(stage.market) - 2
+    longest = max(job.schedule.refit_every or 1 for job in stage.jobs.values())
+    rows = set()
+    for index in range(cuts):
+        age = (last - stage.start) * index * 9 // (10 * max(cuts - 1, 1))
+        rows.add(stage.start + (age - age % longest if index % 2 == 0 else age))
+    return sorted(row for row in rows if stage.start <= row <= last)
+
+
+def _alterations(stage: Stage, row: int) -> Iterator[tuple[str, Stage]]:
+    day = stage.market.dates[row]
+    yield f"cut off after {day}", _altered(stage, lambda market: market.head(row + 1))
+    yield f"changed after {day}", _altered(stage, lambda market: change_future(market, row))
+
+
+def _altered(stage: Stage, alter: Callable[[Market], Market]) -> Stage:
+    @cache
+    def rebuild(job: ForecastJob) -> ForecastJob:
+        members = {name: rebuild(member) for name, member in job.members.items()}
+        return replace(job, market=alter(job.market), members=members)
+
+    jobs = {name: rebuild(job) for name, job in stage.jobs.items()}
+    return Stage(alter(stage.market), stage.start, jobs)
+
+
+def change_future(market: Market, row: int) -> Market:
+    """The same market up to `row`, and a different but plausible one after it."""
+    future = len(market) - row - 1
+    rng = np.random.default_rng(row)
+    size = float(np.std(market.returns[1:])) or 0.01
+    drift = np.exp(np.cumsum(1.5 * size * rng.standard_normal(future)))
+    noise = np.exp(0.2 + 0.2 * rng.standard_normal(future))
+
+    def change(name: str, values: Array) -> Array:
+        changed = values.copy()
+        if name in ("rate", "foreign_rate"):
+            changed[row + 1 :] += noise
+        elif name in ("spot", "high", "low"):
+            changed[row + 1 :] *= drift * (1 + size * noise if name == "high" else 1)
+        else:
+            changed[row + 1 :] *= noise
+        return changed
+
+    return market.map(change)
+
+
+def _replay(study: Study, stage: Stage, resources: Resources) -> _Replay:
+    plugins.forget_loaded()  # or a module-level variable could remember the full run
+    (stage,) = with_forecasts([stage], resources)
+    return _Replay(stage, run_backtests(study, [stage], resources))
+
+
+def _differences(whole: _Replay, other: _Replay, row: int) -> Iterator[tuple[tuple[str, ...], str]]:
+    """The first difference up to `row` in each forecaster's views and each backtest."""
+    market, start = whole.stage.market, whole.stage.start
+    rows = row - start + 1
+    for name, made in whole.stage.forecasts.items():
+        ours, theirs = made.daily[:rows], other.stage.forecasts[name].daily[:rows]
+        if place := _first_unequal(ours, theirs):
+            day, values = market.dates[start + place[0]], _pair(ours[place], theirs[place])
+            yield (market.name, name), f"the view made on {day} for day {place[1] + 1} {values}"
+    for label, done in whole.backtests.items():
+        rerun = other.backtests[label]
+        found = []
+        orders = ([placed for placed in run.orders if placed[0] <= row] for run in (done, rerun))
+        for pair in zip_longest(*orders):
+            if pair[0] != pair[1]:
+                at = min(placed[0] for placed in pair if placed)
+                was, now = (placed[1] if placed and placed[0] == at else "none" for placed in pair)
+                found.append((at, f"the order of {market.dates[at]} goes from {was} to {now}"))
+                break
+        columns = done.ledger.columns.drop("date")
+        ours, theirs = (run.ledger[columns].to_numpy(np.float64)[:rows] for run in (done, rerun))
+        if place := _first_unequal(ours, theirs):
+            at, values = start + place[0], _pair(ours[place], theirs[place])
+            found.append((at, f"the ledger's {columns[place[1]]} on {market.dates[at]} {values}"))
+        if found:
+            yield label, min(found, key=lambda difference: difference[0])[1]
+
+
+def _first_unequal(ours: Array, theirs: Array) -> tuple[int, int] | None:
+    places = np.argwhere((ours != theirs) & ~(np.isnan(ours) & np.isnan(theirs)))
+    return (int(places[0, 0]), int(places[0, 1])) if len(places) else None
+
+
+def _pair(was: float, now: float) -> str:
+    digits = 6 if f"{was:.6g}" != f"{now:.6g}" else 17
+    return f"goes from {was:.{digits}g} to {now:.{digits}g}"
+
+
+def _coverage(study: Study, stage: Stage, rows: list[int]) -> str:
+    what = "view, order and ledger row" if study.strategies else "view"
+    if not rows:
+        return f"{stage.market.name}: nothing, as no row follows the first view."
+    days = ", ".join(str(stage.market.dates[row]) for row in rows)
+    return (
+        f"{stage.market.name}: every earlier {what} of {', '.join(study.forecasters)}, with the "
+        f"data cut off, and with it changed, after each of {days}."
+    )
+
+
+def _blind_spots(study: Study, own_code: bool, unseen: list[str]) -> Iterator[str]:
+    for name, spec in study.forecasters.items():
+        if spec.source == "column":
+            yield f"How the `column` forecast '{name}' was made: only that it is used by its dates."
+    for reach in unseen:
+        yield f"What lies behind this, which may hold the future: {reach}."
+    if own_code:
+        yield "Data that a plug-in carries in its own code, or was handed before the run."
+    yield "Whether each value was known on its date, and units inferred from whole files."
+    yield "Whether the settings were chosen with hindsight; `voltrade sweep` measures that."

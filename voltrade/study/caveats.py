@@ -1,0 +1,88 @@
+"""What a reader must be told before believing a result."""
+
+import numpy as np
+
+from voltrade.evaluate.scoring import realized_over
+from voltrade.study.spec import Study
+from voltrade.study.stage import Stage
+
+_TOO_GOOD_CORRELATION = 0.97
+_FEWEST_DAYS_TO_JUDGE = 250
+
+_SCORING = {
+    "paper": "scores vol points against trailing 21-day vol and charges the cost once. For a hold "
+    "shorter than 21 rows most of those days were known at entry, which flatters any forecast "
+    "that follows recent vol",
+    "paper-absolute": "scores vol points against the trailing 21-day mean absolute return, which "
+    "is about 20% too low and flatters selling vol; days known at entry count too, and the cost is "
+    "charged once",
+}
+
+
+def caveats(study: Study, stages: list[Stage], trades: bool) -> list[str]:
+    """Each convention in use that flatters the result, and what it flatters."""
+    found = [study.document["note"]] if study.document.get("note") else []
+    until = study.walk_forward.in_sample_until
+    peeking = [
+        name
+        for name in study.forecasters
+        if any(stage.forecasts[name].look_ahead for stage in stages)
+    ]
+    if until is not None and peeking:
+        found.append(
+            f"IN-SAMPLE: views before {until} come from models fitted on data up to that date. "
+            "They could not have been had at the time, and flatter flexible models most."
+        )
+    elif peeking:
+        found.append(
+            f"LOOK-AHEAD: {', '.join(peeking)} saw the whole sample. Their forecasts and profits "
+            "could not have been had at the time."
+        )
+    if not trades:
+        return found
+    executions = {name: spec.execution for name, spec in study.strategies.items()}
+    for scoring, text in _SCORING.items():
+        if names := [name for name, how in executions.items() if how.scoring == scoring]:
+            found.append(
+                f'scoring = "{scoring}" ({", ".join(names)}) {text}. Cash P&L is not affected.'
+            )
+    if names := [name for name, how in executions.items() if how.lag == 0]:
+        found.append(
+            f"lag = 0 ({', '.join(names)}) fills at the close that gave the signal, which earns "
+            "the noise in that quote."
+        )
+    options = any(spec.source != "mean-variance" for spec in study.strategies.values())
+    if (study.costs.vol if options else study.costs.spot_bps) == 0:
+        found.append(f"costs.{'vol' if options else 'spot_bps'} is 0, so dealing is free.")
+    return found
+
+
+def forecast_warnings(study: Study, stages: list[Stage]) -> list[str]:
+    """Failed fits, days without a view, and forecasts too good to be honest."""
+    found = []
+    for stage in stages:
+        rows = stage.market.month_rows
+        outcome = realized_over(stage.market, 1, rows)[stage.start :]
+        for name in study.forecasters:
+            made, who = stage.forecasts[name], f"{stage.market.name} {name}"
+            counts = [
+                f"{made.failed_fits} of {made.fits} fits failed" * bool(made.failed_fits),
+                f"no view on {made.missing} of {len(made.daily)} days" * bool(made.missing),
+                f"{made.rejected} absurd views withheld" * bool(made.rejected),
+            ]
+            if any(counts):
+                found.append(
+                    f"{who}: {'; '.join(filter(None, counts))} (first, {made.first_failure})."
+                )
+            view = made.over(rows)
+            both = np.isfinite(view) & np.isfinite(outcome)
+            if made.look_ahead or both.sum() < _FEWEST_DAYS_TO_JUDGE:
+                continue
+            with np.errstate(all="ignore"):
+                correlation = np.corrcoef(view[both], outcome[both])[0, 1]
+            if correlation > _TOO_GOOD_CORRELATION:
+                found.append(
+                    f"{who}: its correlation with the vol that followed is {correlation:.3f}. "
+                    "Honest forecasts are not that good: check how it is made and dated."
+                )
+    return found

@@ -1,0 +1,172 @@
+"""The two main jobs: forecast and trade, or forecast and compare."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from voltrade.evaluate.performance import lead_over, performance
+from voltrade.evaluate.scoring import Scores, main_accuracy, realized_over, score_market
+from voltrade.market.market import CARRY_ROWS
+from voltrade.market.tenor import Tenor, tenor_rows
+from voltrade.study.backtests import Label, run_backtests, run_baselines
+from voltrade.study.outcome import Outcome, conclude, stack
+from voltrade.study.resources import Resources
+from voltrade.study.spec import Study
+from voltrade.study.stage import Stage, set_stage, with_forecasts
+from voltrade.trading.engine import Backtest
+
+LABELS = ("market", "forecaster", "strategy")
+
+_INCIDENTS = {
+    "cancelled": f"orders were cancelled after {CARRY_ROWS} rows without a vol quote",
+    "cut": "orders were cut down by the margin cap",
+    "refused": "orders were refused by the margin cap",
+    "overdue": f"days had a position marked at a vol quote more than {CARRY_ROWS} rows old",
+}
+
+
+def run(study: Study, resources: Resources) -> Outcome:
+    """Forecast, trade every strategy and its baselines, and measure."""
+    stages = with_forecasts([set_stage(study, name, "trade") for name in study.markets], resources)
+    backtests = run_backtests(study, stages, resources)
+    baselines = run_baselines(study, stages, backtests)
+    tenors = [s.keys.tenor for s in study.strategies.values() if s.source != "mean-variance"]
+    tenors = list(dict.fromkeys(tenors)) or ["1M"]
+    scores = [
+        main_accuracy(stage.market, stage.forecasts, _rows(stage, tenors[0]), study.evaluation)
+        for stage in stages
+    ]
+    peeking = {
+        (stage.market.name, name)
+        for stage in stages
+        for name, made in stage.forecasts.items()
+        if made.look_ahead
+    }
+    metrics = list(_metrics(study, stages, backtests, baselines))
+    tables = {
+        "metrics": pd.DataFrame(metrics),
+        **_account_tables(backtests, peeking),
+        **{f"baseline_{k}": table for k, table in _account_tables(baselines, set()).items()},
+        **_forecast_tables(study, stages, tenors, scores),
+    }
+    warnings = [*_trading_warnings(backtests), *(w for s in scores for w in s.warnings)]
+    return conclude("run", study, stages, tables, warnings, metrics=metrics)
+
+
+def forecast(study: Study, resources: Resources) -> Outcome:
+    """Forecast, and compare the models with each other and with what followed."""
+    stages = [set_stage(study, name, "forecast") for name in study.markets]
+    stages = with_forecasts(stages, resources)
+    advance, scores = resources.progress("Comparing", len(stages)), []
+    models = {name: spec.resolved() for name, spec in study.forecasters.items()}
+    for stage in stages:
+        scores.append(score_market(stage.market, stage.forecasts, study.evaluation, models))
+        advance(1)
+    tables = _forecast_tables(study, stages, ["1M"], scores)
+    warnings = [warning for score in scores for warning in score.warnings]
+    metrics = tables["accuracy"].to_dict("records")
+    return conclude("forecast", study, stages, tables, warnings, metrics=metrics)
+
+
+def _rows(stage: Stage, tenor: Tenor) -> int:
+    return tenor_rows(tenor, stage.market.trades_weekends)
+
+
+def _metrics(
+    study: Study,
+    stages: list[Stage],
+    backtests: Mapping[Label, Backtest],
+    baselines: Mapping[Label, Backtest],
+) -> Iterable[dict[str, Any]]:
+    allocators = (s.resolved() for s in study.strategies.values() if s.source == "mean-variance")
+    gammas = sorted({*study.performance.gammas, *(options["gamma"] for options in allocators)})
+    for stage in stages:
+        market, year = stage.market.name, stage.market.days_per_year
+        for strategy in study.strategies:
+            plain = {n: run for (m, n, s), run in baselines.items() if (m, s) == (market, strategy)}
+            to_beat = next(iter(plain))
+            rows = [(name, backtests[market, name, strategy], False) for name in study.forecasters]
+            for name, done, baseline in rows + [(name, run, True) for name, run in plain.items()]:
+                lead = lead_over(done.ledger, plain[to_beat].ledger, year)
+                yield {
+                    **dict(zip(LABELS, (market, name, strategy), strict=True)),
+                    "baseline": baseline,
+                    **performance(
+                        done.ledger, done.trades, study.account.capital, study.costs, year, gammas
+                    ),
+                    "versus": to_beat,
+                    **{key: np.nan if baseline else value for key, value in lead.items()},
+                    "look_ahead": not baseline and stage.forecasts[name].look_ahead,
+                }
+
+
+def _account_tables(
+    backtests: Mapping[Label, Backtest], peeking: set[tuple[str, str]]
+) -> dict[str, pd.DataFrame]:
+    return {
+        table: stack(
+            {
+                label: getattr(done, table).assign(look_ahead=label[:2] in peeking)
+                for label, done in backtests.items()
+            },
+            LABELS,
+        )
+        for table in ("trades", "ledger")
+    }
+
+
+def _forecast_tables(
+    study: Study, stages: list[Stage], tenors: list[Tenor], scores: list[Scores]
+) -> dict[str, pd.DataFrame]:
+    views: dict[tuple[str, ...], pd.DataFrame] = {}
+    outcomes: dict[tuple[str, ...], pd.DataFrame] = {}
+    components: dict[tuple[str, ...], pd.DataFrame] = {}
+    for stage in stages:
+        market, rows = stage.market, _rows(stage, tenors[0])
+        dates = market.dates.astype("datetime64[s]")
+        outcomes[market.name,] = pd.DataFrame(
+            {
+                "date": dates,
+                "spot": market.spot,
+                "implied": market.iv.get(str(tenors[0]), market.columns.get("iv", np.nan)),
+                "realized": realized_over(market, 1, rows),
+            }
+        ).iloc[stage.start :]
+        for name in study.forecasters:
+            made = stage.forecasts[name]
+            views[market.name, name] = pd.DataFrame(
+                {
+                    "date": dates[stage.start :],
+                    "vol": made.over(rows),
+                    "rows": rows,
+                    **{f"vol_{tenor}": made.over(_rows(stage, tenor)) for tenor in tenors[1:]},
+                    "look_ahead": made.look_ahead,
+                }
+            ).dropna(subset="vol")
+            for part, values in made.estimate.components.items() if made.estimate else ():
+                days = dates[: made.estimate_row + 1][-len(values) :]
+                components[market.name, name, part] = pd.DataFrame(
+                    {"date": days, "value": values, "look_ahead": made.look_ahead}
+                )
+    tables = {"forecasts": stack(views, LABELS[:2]), "market": stack(outcomes, LABELS[:1])}
+    if components:
+        tables["components"] = stack(components, (*LABELS[:2], "component"))
+    for name in dict.fromkeys(name for score in scores for name in score.tables):
+        found = [score.tables[name] for score in scores if name in score.tables]
+        tables[name] = pd.concat([t for t in found if len(t)] or found[:1], ignore_index=True)
+    return tables
+
+
+def _trading_warnings(backtests: Mapping[Label, Backtest]) -> Iterable[str]:
+    for label, done in backtests.items():
+        who, ledger = " ".join(label), done.ledger
+        if ledger["bankrupt"].iloc[-1]:
+            day = ledger.loc[ledger["bankrupt"], "date"].iloc[0]
+            yield f"{who}: BANKRUPT on {day:%Y-%m-%d}; the account was closed out."
+        if not done.orders:
+            yield f"{who}: it never traded, so it has no Sharpe ratio."
+        if done.incidents:
+            counts = (f"{count} {_INCIDENTS[kind]}" for kind, count in done.incidents.items())
+            yield f"{who}: {'; '.join(counts)}."
