@@ -19,7 +19,7 @@ from voltrade.forecast.components.filters import (
     stationary_wavelet,
 )
 from voltrade.forecast.components.series import Decomposer, Scope, span_vol, whole_trend
-from voltrade.forecast.components.trend import Flat, LeastSquares, Loop, TrendModel
+from voltrade.forecast.components.trend import Flat, LeastSquares, Loop, TrendModel, root_mean_square
 from voltrade.forecast.measure import close_to_close_ratio, realized_measure
 from voltrade.forecast.neural.deep import CELLS, TorchLearner
 from voltrade.forecast.neural.ensemble import NetworkLearner
@@ -63,6 +63,20 @@ class _Fit:
     def view(self, forecast: Array) -> Array:
         """Rescaled, and kept above a tenth of the training level: a linear model can cross zero."""
         return self.scale * np.maximum(forecast, _LOWEST_SHARE * self.trend.level)
+
+
+def _scale(history: History, rows: int, level: float) -> float:
+    """The close-to-close vol of the last `rows` rows, over the `level` of their forecasts.
+
+    The square of a forecast of vol falls short of expected variance, and the measure may leave
+    out the night. One ratio of root mean squares mends both.
+    """
+    covered = history.last(rows + 1)
+    measure = realized_measure(covered)
+    wanted = np.sqrt(close_to_close_ratio(covered, measure)) * root_mean_square(measure.vol)
+    if not (wanted > 0 and level > 0):
+        raise FitError("the market did not move in the training window")
+    return float(wanted / level)
 
 
 @configurable
@@ -127,18 +141,12 @@ class _Looped:
             return NetworkLearner(Network((self.hidden,), "tanh", direct=True), trainer, **shared)
         return TorchLearner(name, self.hidden, self.epochs, decay=self.decay, direct=True, **shared)
 
-    def _fit_trend(self, name: str | type, values: Array, span: int, history: History) -> _Fit:
+    def _fit_trend(self, name: str | type, values: Array, span: int) -> TrendModel:
+        if name == "flat":
+            return Flat(root_mean_square(values))
         half_life = None if self.half_life == "never" else self.half_life
         loop = Loop(self.lags, span, self.changes, half_life, self.bounded)
-        trend = Flat.fit(values) if name == "flat" else loop.fit(self._learner(name), values)
-        # The square of a forecast of vol falls short of expected variance, and the measure may
-        # leave out the night. One ratio of mean squares, over the same rows, mends both.
-        covered = history.last(len(values) + 1)
-        measure = realized_measure(covered)
-        wanted = close_to_close_ratio(covered, measure) * np.mean(measure.vol**2)
-        if not (wanted > 0 and trend.level > 0):
-            raise FitError("the market did not move in the training window")
-        return _Fit(span, trend, float(np.sqrt(wanted)) / trend.level)
+        return loop.fit(self._learner(name), values)
 
     def _notes(self, history: History, span: int) -> tuple[str, ...]:
         averaged = f"Each reading is the vol over {span} rows."
@@ -151,7 +159,8 @@ class Arnn(_Looped):
 
     def fit(self, history: History) -> None:
         span, vol = self._training_vol(history)
-        self._fit = self._fit_trend("arnn", vol, span, history)
+        network = self._fit_trend("arnn", vol, span)
+        self._fit = _Fit(span, network, _scale(history, len(vol), network.level))
 
     def forecast(self, history: History, horizon: int) -> Array:
         fit = self._fit
@@ -183,7 +192,7 @@ class TwoComponent(_Looped):
     cutoff: float | None = option(
         default=None, doc="cf: rows in the trend's shortest cycle; if not set, a year", gt=2
     )
-    wavelet: str = option(default="db4", doc="wavelet: its name in PyWavelets")
+    wavelet: str = option(default="db3", doc="wavelet: its name in PyWavelets")
     level: int = option(default=7, doc="wavelet: where the ADF search starts", ge=1, le=10)
     max_order: int = option(default=4, doc="arma: the highest p and q tried", ge=1, le=8)
 
@@ -214,12 +223,15 @@ class TwoComponent(_Looped):
         hindsight = None if self._whole is None else whole_trend(self._whole, chosen, span)
         decomposer = Decomposer(chosen, self.filter_scope, hindsight)
         long_run, short_run = decomposer.split(vol, history.row)
-        fit = self._fit_trend(self.trend_model, long_run, span, history)
+        trend = self._fit_trend(self.trend_model, long_run, span)
         remainder: Ar1 | Arma = (
             yule_walker(short_run)
             if self.remainder_model == "ar1"
             else best_arma(short_run, self.max_order)
         )
+        lasting = (short_run[span:] @ short_run[:-span]) / (short_run @ short_run)
+        level = root_mean_square(long_run + lasting * short_run)  # of forecasts one span ahead
+        fit = _Fit(span, trend, _scale(history, len(long_run), level))
         self._decomposer, self._fit, self._remainder = decomposer, fit, remainder
 
     def forecast(self, history: History, horizon: int) -> Array:

@@ -33,10 +33,6 @@ class Flat:
 
     level: float
 
-    @classmethod
-    def fit(cls, values: Array) -> "Flat":
-        return cls(_root_mean_square(values))
-
     def forecast(self, values: Array, steps: int) -> Array:
         return np.full(steps, values[-1])
 
@@ -72,7 +68,7 @@ class Loop:
         inputs, base = self.inputs(table[:, :-1])
         fitted = learner.fit(inputs, table[:, -1] - base, self.step)
         at_rest = float(fitted.predict(np.zeros_like(inputs[:1]))[0]) if self.changes else 0.0
-        level = _root_mean_square(base + fitted.predict(inputs) - at_rest)
+        level = root_mean_square(base + fitted.predict(inputs) - at_rest)
         return ClosedLoop(self, fitted, at_rest, level)
 
     def inputs(self, lagged: Array) -> tuple[Array, Array]:
@@ -175,5 +171,5 @@ class Line:
         return "A linear autoregression, fitted by least squares."
 
 
-def _root_mean_square(values: Array) -> float:
+def root_mean_square(values: Array) -> float:
     return float(np.sqrt(np.mean(values**2)))
