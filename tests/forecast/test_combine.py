@@ -109,4 +109,15 @@ def test_views_stay_in_range_when_members_part_ways():
     first, second = signal / 4 + noise, 1 + noise  # the weights are 4 and -4
     first[-2], second[-1] = 60, 60
     views = run(GrangerRamanathan, {"a": member(first), "b": member(second)}).over(21)
-    assert_allclose(views[-2:], [60, first[-1]])
+    assert views[-2] == pytest.approx(60)
+    assert views[-1] == pytest.approx(first[-1])
+
+
+def test_a_view_strays_no_further_below_its_members_than_it_did_in_training():
+    noise = np.random.default_rng(0).random(600)
+    outcome = np.nan_to_num(OUTCOME, nan=12)
+    first, second = 1.5 * outcome + noise, 2 * outcome + 2 * noise  # the weights are 2 and -1
+    first[-1], second[-1] = 14, 27
+    members = {"a": member(first), "b": member(second)}
+    made = run(GrangerRamanathan, members, refit_every=1, tolerance=0)
+    assert made.over(21)[-1] == pytest.approx(14 * np.min(outcome[:-21] / first[:-21]))

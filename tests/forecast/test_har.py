@@ -36,7 +36,7 @@ def regressors(cls, form):
     root_rq, to = 1e4 * np.sqrt(pd.Series(MARKET.series["rq"])), FORMS[form]
     means = {name: rv.rolling(span).mean() for name, span in SPANS.items()}
     table = pd.DataFrame({"const": 1.0, **{name: to(mean) for name, mean in means.items()}})
-    first = 43 if issubclass(cls, HarJ) else 22
+    first = 22
     for name, span in SPANS.items():
         if issubclass(cls, HarJ):
             jump = (rv - bpv).clip(lower=0).rolling(span).mean().clip(lower=0)

@@ -27,7 +27,7 @@ def test_the_columns_are_those_of_pandas():
         expected[f"negative_{name}"] = mean_return.clip(upper=0)
     assert set(inputs) == set(expected)
     for name, values in inputs.items():
-        assert_allclose(values, np.asarray(expected[name])[43:], atol=1e-12)
+        assert_allclose(values, np.asarray(expected[name])[22:], atol=1e-12)
 
 
 def test_a_value_depends_neither_on_later_days_nor_on_where_the_window_starts():
@@ -65,7 +65,7 @@ def flagged(moves, rq_scale=1.0):
     bpv = np.pi / 2 * count / (count - 1) * np.abs(moves[:, 1:] * moves[:, :-1]).sum(axis=1)
     rq = {"rq": rq_scale * count / 3 * (moves**4).sum(axis=1)} if rq_scale else {}
     history = variance_history(1e4 * (moves**2).sum(axis=1), bpv=bpv, **rq)
-    return significant_jumps(history, JumpTest(0.99, count)) > 0
+    return significant_jumps(history, JumpTest(0.99, count))[21:] > 0
 
 
 def test_the_jump_test_has_its_size_and_finds_planted_jumps():
@@ -88,4 +88,4 @@ def test_quarticity_keeps_the_size_when_vol_varies_through_the_day():
 def test_quarticity_on_another_scale_is_left_out_of_the_jump_test(scale):
     moves = 1e-3 * np.random.default_rng(2).standard_t(6, (300, 78))
     assert flagged(moves, scale).any()
-    assert_array_equal(flagged(moves, scale), flagged(moves, rq_scale=0)[21:])
+    assert_array_equal(flagged(moves, scale), flagged(moves, rq_scale=0))

@@ -130,7 +130,7 @@ class Arfima:
         covariance[1:-1, 1:-1], covariance[-1, -1] = model.covariance, squares.var() / rows
         notes = [
             measure.note,
-            f"Fitted in {self.transform}, of variance in percent squared.",
+            f"Fitted in {self.transform} form, with variance in percent squared.",
             f"Views are the measure's variance times {fit.ratio:.3f}, to make it close-to-close.",
         ]
         if self.d is not None:

@@ -87,13 +87,24 @@ class Average(_Combination):
 
 @dataclass(frozen=True)
 class _Weights:
-    """A fitted regression. `basis` spans the combinations of members that the data tell apart."""
+    """A fitted regression.
+
+    Attributes
+    ----------
+    basis
+        Spans the combinations of members that the data tell apart.
+    below, above
+        How far the fitted views strayed, as multiples of the lowest and of the highest member.
+    highest
+        The highest realized vol.
+    """
 
     const: float
     weights: Array
     basis: Array
     correction: float
-    lowest: float
+    below: float
+    above: float
     highest: float
 
 
@@ -134,22 +145,26 @@ class GrangerRamanathan(_Combination):
         basis, spreads = directions[spreads > least].T, spreads[spreads > least]
         weights = basis @ (realized @ centred @ basis / spreads**2)
         const = realized.mean() - views.mean(axis=0) @ weights
-        correction = np.linalg.norm(realized) / np.linalg.norm(const + views @ weights)
+        fitted = const + views @ weights
+        correction = np.linalg.norm(realized) / np.linalg.norm(fitted) if self.match_variance else 1
+        fitted = np.maximum(correction * fitted, realized[realized > 0].min())
         self._fit = _Weights(
             const,
             weights,
             basis,
-            float(correction) if self.match_variance else 1.0,
-            lowest=realized[realized > 0].min(),
+            float(correction),
+            below=np.min(fitted / views.min(axis=1), initial=1),
+            above=np.max(fitted / views.max(axis=1), initial=1),
             highest=realized.max(),
         )
 
     def forecast(self, history: History, horizon: int) -> Array:
         fit, paths = self._fit, self._today(history, horizon)
         views, shape = _month_view(paths, history), paths.mean(axis=0)
+        view = fit.correction * (fit.const + views @ fit.weights)
         # Free weights can go anywhere once the members part ways as they never did in training.
-        lowest, highest = min(fit.lowest, views.min()), max(fit.highest, views.max())
-        view = min(max(fit.correction * (fit.const + views @ fit.weights), lowest), highest)
+        highest = max(fit.highest, views.max())
+        view = min(max(view, fit.below * views.min()), fit.above * views.max(), highest)
         path: Array = shape * (view / _month_view(shape, history))
         later = slice(history.month_rows, None)
         path[later] = np.minimum(path[later], np.maximum(shape[later], highest))

@@ -206,8 +206,8 @@ class Har:
         ratio = fit.to_vol_squared / history.days_per_year
         notes = [
             realized_measure(history).note,
-            f"Parameters are those of the one-day regression, in {self.transform}, of variance "
-            f"in percent squared. Days 1 to {fit.direct_days} each have their own.",
+            f"Fitted in {self.transform} form, with variance in percent squared.",
+            f"These are the one-day parameters; days 1 to {fit.direct_days} each have their own.",
             f"Views are the measure's variance times {ratio:.3f}, to make it close-to-close.",
         ]
         if "jump_daily" in inputs:

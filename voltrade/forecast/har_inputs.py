@@ -80,10 +80,9 @@ def significant_jumps(history: History, test: JumpTest) -> Array:
     """
     if "rv" not in history or "bpv" not in history:
         raise FitError("jumps need the series rv and bpv")
-    rows = 2 * MONTH - 1 if "rq" in history else MONTH
-    rv, bpv = (_recent(history[name][1:], rows, name) for name in ("rv", "bpv"))
+    rv, bpv = (_recent(history[name][1:], MONTH, name) for name in ("rv", "bpv"))
     peaked = _peakedness(history, rv, test.intraday_returns)
-    rows = min(len(peaked), len(bpv))
+    rows = min(len(rv), len(bpv))
     rv, excess = rv[-rows:], rv[-rows:] - bpv[-rows:]
     error = np.sqrt(_BIPOWER_EXCESS_VARIANCE * peaked[-rows:] / test.intraday_returns)
     return np.where(excess > NormalDist().inv_cdf(test.level) * error * rv, excess, 0.0)
@@ -99,7 +98,8 @@ def _peakedness(history: History, rv: Array, intraday_returns: int) -> Array:
     ratio = np.divide(history["rq"][-len(rv) :], rv**2, out=np.ones(len(rv)), where=rv > 0)
     # RQ / RV^2 cannot exceed M / 3. More than that, or a gap, says nothing about the day.
     ratio = np.where(ratio <= intraday_returns / 3, np.maximum(ratio, 1), 1)
-    months = np.sort(sliding_window_view(ratio, MONTH), axis=1)
+    # Days before the window count as 1, so that nested models are fitted on the same rows.
+    months = np.sort(sliding_window_view(np.append(np.ones(MONTH - 1), ratio), MONTH), axis=1)
     median: Array = (months[:, (MONTH - 1) // 2] + months[:, MONTH // 2]) / 2
     return median
 
