@@ -60,7 +60,9 @@ class Arma:
         return float((len(self.params) + 1) * np.log(self.nobs) - 2 * self.loglikelihood)
 
     def forecast(self, values: Array, horizon: int) -> Array:
-        """The mean of each of the next `horizon` rows, given all of `values`."""
+        """The mean of each of the next `horizon` rows, given the last `nobs` of `values`."""
+        # With an MA unit root, any error in the mean adds up row by row: hence the limit.
+        values = values[-self.nobs :]
         rows, mean = len(values), self.params[0]
         shocks = np.zeros(rows + horizon)
         if (

@@ -19,7 +19,13 @@ from voltrade.forecast.components.filters import (
     stationary_wavelet,
 )
 from voltrade.forecast.components.series import Decomposer, Scope, span_vol, whole_trend
-from voltrade.forecast.components.trend import Flat, LeastSquares, Loop, TrendModel, root_mean_square
+from voltrade.forecast.components.trend import (
+    Flat,
+    LeastSquares,
+    Loop,
+    TrendModel,
+    root_mean_square,
+)
 from voltrade.forecast.measure import close_to_close_ratio, realized_measure
 from voltrade.forecast.neural.deep import CELLS, TorchLearner
 from voltrade.forecast.neural.ensemble import NetworkLearner
