@@ -161,7 +161,7 @@ class GrangerRamanathan(_Combination):
     def forecast(self, history: History, horizon: int) -> Array:
         fit, paths = self._fit, self._today(history, horizon)
         views, shape = _month_view(paths, history), paths.mean(axis=0)
-        view = fit.correction * (fit.const + views @ fit.weights)
+        view = float(fit.correction * (fit.const + views @ fit.weights))
         # Free weights can go anywhere once the members part ways as they never did in training.
         highest = max(fit.highest, views.max())
         view = min(max(view, fit.below * views.min()), fit.above * views.max(), highest)
