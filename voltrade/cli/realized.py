@@ -1,5 +1,6 @@
 """`voltrade realized`."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -95,19 +96,18 @@ def realized(
     if signature:
         save_signature(result.signature, result.interval, signature)
     _write(result.table, out)
-    _show(result, ", ".join(str(path) for path in (out, signature) if path))
+    _show(result, hourly, ", ".join(str(path) for path in (out, signature) if path))
 
 
 def _check_target(target: Path, taken: list[Path], option: str) -> None:
     """Refuse before the work is done, and under any name that a link gives the file."""
-    from os.path import exists, isdir, realpath, samefile
-
-    if isdir(target):
-        raise OutputError(f"{option}: {target} is a folder. Name a file.")
-    for path in taken:
-        both = exists(target) and exists(path)
-        if samefile(target, path) if both else realpath(target) == realpath(path):
-            raise OutputError(f"{option}: this would overwrite {path}. Choose another name.")
+    with suppress(OSError, RuntimeError):  # writing will say what is wrong with such a path
+        if target.is_dir():
+            raise OutputError(f"{option}: {target} is a folder. Name a file.")
+        for path in taken:
+            both = target.exists() and path.exists()
+            if target.samefile(path) if both else target.resolve() == path.resolve():
+                raise OutputError(f"{option}: this would overwrite {path}. Choose another name.")
 
 
 def _write(table: "pd.DataFrame", path: Path) -> None:
@@ -118,22 +118,19 @@ def _write(table: "pd.DataFrame", path: Path) -> None:
             table.to_csv(scratch, index=False, float_format="%.12g", lineterminator="\n")
 
 
-def _show(result: "Realized", written: str) -> None:
-    from voltrade.market.intraday.tally import count
+def _show(result: "Realized", hourly: bool, written: str) -> None:
+    from voltrade.market.read.grid import counted
 
     table, tally = result.table, result.tally
-    days = table["date"].nunique()
-    rows = count(len(table), "hour") + " in " if "time" in table else ""
+    unit = "hour" if hourly else "day"
+    first, last = (f"{date:%Y-%m-%d}" for date in table["date"].iloc[[0, -1]])
+    vol, jumps = table["rv"].mean() ** 0.5, int((table["jump"] > 0).sum())
     lines = [
         *tally.notes,
         ("Rows", f"{tally.rows:,}" + ("" if tally.dropped else ", none dropped")),
         *(("Dropped", f"{n:,} {cause}") for cause, n in tally.dropped.most_common()),
-        (
-            "Measured",
-            f"{rows}{count(days, 'day')}, {table['date'].min():%Y-%m-%d} to "
-            f"{table['date'].max():%Y-%m-%d}; daily vol {(table['rv'].sum() / days) ** 0.5:.3%}; "
-            f"{count(int((table['jump'] > 0).sum()), 'significant jump')}",
-        ),
+        ("Measured", f"{counted(len(table), unit)}, {first} to {last}"),
+        ("Found", f"vol of {vol:.3%} per {unit}; {counted(jumps, 'significant jump')}"),
         *(("Warning", warning) for warning in tally.warnings),
         ("Wrote", written),
     ]

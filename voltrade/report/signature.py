@@ -44,7 +44,7 @@ def signature_figure(signature: Signature, interval: int) -> Figure:
         title=f"Volatility signature, mean of {signature.days:,} days", ylabel="Daily vol (%)"
     )
     error.plot(spans, 100 * curve["rmse"], "o-", color=_LINE)
-    error.set(xscale="log", xlabel="Sampling interval", ylabel="RMSE of a day's variance (%)")
+    error.set(xscale="log", xlabel="Sampling interval", ylabel="RMSE of daily rv (%)")
     error.set_ylim(0, min(error.get_ylim()[1], 200))
     error.set_xticks(spans, [show_span(span) for span in curve.index], rotation=45)
     error.minorticks_off()

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime, timedelta
-from functools import cache
+from functools import cache, lru_cache
 from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
@@ -39,9 +39,13 @@ class Zone:
 
     def to_utc(self, wall: int) -> int:
         """The instant at which this clock first shows `wall`."""
-        wall -= self.ahead
-        local = (_EPOCH + timedelta(seconds=wall // SECOND)).replace(tzinfo=ZoneInfo(self.base))
-        return round(local.timestamp()) * SECOND + wall % SECOND
+        return _to_utc(self.base, wall - self.ahead)
+
+
+@lru_cache(maxsize=2048)
+def _to_utc(zone: str, wall: int) -> int:
+    local = (_EPOCH + timedelta(seconds=wall // SECOND)).replace(tzinfo=ZoneInfo(zone))
+    return round(local.timestamp()) * SECOND + wall % SECOND
 
 
 NEW_YORK = Zone("America/New_York")
@@ -119,7 +123,7 @@ class WallClock:
     def _changing(self, day: int, wall: Ints) -> Ints:
         stamps = pd.DatetimeIndex((wall - self._zone.ahead).view("M8[ns]"))
         both = [
-            stamps.tz_localize(self._zone.base, np.full(len(wall), summer), "NaT").asi8  # type: ignore[attr-defined]
+            stamps.tz_localize(self._zone.base, np.full(len(wall), summer), "NaT").asi8
             for summer in (True, False)
         ]
         utc: Ints

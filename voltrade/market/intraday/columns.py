@@ -8,6 +8,7 @@ import numpy as np
 from voltrade.core.arrays import Array
 from voltrade.core.errors import DataError, suggest
 from voltrade.market.intraday.settings import Reading
+from voltrade.market.read.words import name_key
 
 MAX_COLUMNS = 1000
 
@@ -41,15 +42,11 @@ class Columns:
     shown: str
 
 
-def plain(name: str) -> str:
-    return re.sub(r"[\W_]+", "", name.casefold())
-
-
 def role_of(name: str) -> str | None:
     """What a column of this name holds, as in `<BID>`, `best_bid_price` or `PX_LAST`."""
-    if not plain(name):
+    if not name_key(name):
         return None
-    word = re.sub(r"^(best|px)|(price|px)$", "", plain(name))
+    word = re.sub(r"^(best|px)|(price|px)$", "", name_key(name))
     return next((role for role, words in _SPELLINGS.items() if re.fullmatch(words, word)), None)
 
 
@@ -70,14 +67,14 @@ def check_width(where: str, width: int, reading: Reading) -> None:
 def choose_columns(
     where: str, names: list[str], numbers: dict[int, Array], reading: Reading
 ) -> Columns:
-    """`names` is empty without a header. `numbers` samples each column but the stamp's."""
+    """`names` is empty without a header. `numbers` samples the other columns, oldest first."""
     labels = names or [f"{k + 1}" for k in range(max(numbers, default=0) + 1)]
     fields = _by_name(names, numbers)
     if reading.column is not None:
         of_bars = len(fields or _by_behaviour(numbers, bool(names))) == 4
         field = _picked(where, labels, numbers, reading.column)
         # A bar's open is known when it opens; its other prices only when it closes.
-        of_bars &= not plain(labels[field]).endswith("open")
+        of_bars &= not name_key(labels[field]).endswith("open")
         return Columns((field,), of_bars, f"prices in column {labels[field]}")
     if not fields and not reading.columns:
         fields = _by_behaviour(numbers, bool(names))
@@ -92,7 +89,7 @@ def choose_columns(
 
 def _picked(where: str, labels: list[str], numbers: dict[int, Array], column: str) -> int:
     exact = [k for k in numbers if labels[k] == column]
-    found = exact or [k for k in numbers if plain(labels[k]) == plain(column)]
+    found = exact or [k for k in numbers if name_key(labels[k]) == name_key(column)]
     if len(found) != 1:
         problem = "there are several" if found else "there is no such column of numbers"
         raise DataError(
@@ -107,15 +104,15 @@ def _by_name(names: list[str], numbers: dict[int, Array]) -> tuple[int, ...]:
     for prefix in ("", "mid", "bid", "ask"):  # BidOpen, ..., AskClose: one side's bars
         roles: dict[str | None, list[int]] = {}
         for k in usable:
-            if plain(names[k]).startswith(prefix):
-                roles.setdefault(role_of(plain(names[k]).removeprefix(prefix)), []).append(k)
+            if name_key(names[k]).startswith(prefix):
+                roles.setdefault(role_of(name_key(names[k]).removeprefix(prefix)), []).append(k)
         last = "close" if "close" in roles else "price"
         for wanted in [(*_OHLC[:3], last), *([] if prefix else [("bid", "ask"), (last,)])]:
             if all(role in roles for role in wanted):
                 if any(len(roles[role]) > 1 for role in wanted):
                     return ()
                 return tuple(roles[role][0] for role in wanted)
-    candidates = [k for k in usable if not _NO_PRICE.search(plain(names[k]))]
+    candidates = [k for k in usable if not _NO_PRICE.search(name_key(names[k]))]
     return tuple(candidates) if len(candidates) == 1 else ()
 
 
@@ -136,7 +133,9 @@ def _by_behaviour(numbers: dict[int, Array], has_names: bool) -> tuple[int, ...]
         for bid, ask in ((0, 1), (1, 0)):
             if np.mean(values[bid] > values[ask]) < 0.1:
                 return group[bid], group[ask]
-    return tuple(group) if len(group) == 1 else ()
+    # Whole numbers side by side may be the two halves of a price with a decimal comma.
+    halves = len(numbers) > 1 and not any((column % 1 > 0).any() for column in numbers.values())
+    return tuple(group) if len(group) == 1 and not halves else ()
 
 
 def _steady_level(values: Array) -> float | None:
@@ -152,5 +151,7 @@ def _steady_level(values: Array) -> float | None:
 
 
 def _are_bars(open_: Array, high: Array, low: Array, close: Array) -> bool:
+    """High and low enclose the others, and it is the open that follows on from the close."""
     inside = (high >= np.maximum(open_, close)) & (low <= np.minimum(open_, close))
-    return bool(len(inside) and inside.mean() > 0.9)
+    swapped = np.abs(close[1:] - open_[:-1]).sum() < np.abs(open_[1:] - close[:-1]).sum() / 1.5
+    return bool(len(inside) and inside.mean() > 0.9 and not swapped)

@@ -12,7 +12,6 @@ from voltrade.market.intraday.clock import DAY
 from voltrade.market.intraday.columns import (
     check_width,
     choose_columns,
-    plain,
     symbol_field,
 )
 from voltrade.market.intraday.layout import named_zone
@@ -21,6 +20,7 @@ from voltrade.market.intraday.settings import Reading
 from voltrade.market.intraday.source import Source, several_instruments
 from voltrade.market.intraday.tally import Tally
 from voltrade.market.intraday.unpack import Text, explained
+from voltrade.market.read.words import name_key
 
 Batches = Callable[[], Iterator[pd.DataFrame]]
 
@@ -64,14 +64,12 @@ def table_source(name: str, batches: Batches, reading: Reading) -> Source | Text
     series = [first.iloc[:, k] for k in range(len(names))]
     stamps = [k for k, s in enumerate(series) if s.dtype.kind == "M" and _has_times(s)]
     stamps = [k for k in stamps if names[k] in ("date", "time") or not reading.columns]
-    numbers = {
-        k: s.head(1000).to_numpy(float, na_value=np.nan)
-        for k, s in enumerate(series)
-        if s.dtype.kind in "iuf"
-    }
-    if not stamps or not numbers:
+    fields = [k for k, s in enumerate(series) if s.dtype.kind in "iuf"]
+    if not stamps or not fields:
         return Text(name, partial(_as_text, batches))
     stamp = stamps[0]
+    sample = series[stamp].reset_index(drop=True).head(1000).sort_values(kind="stable").index
+    numbers = {k: series[k].iloc[sample].to_numpy(float, na_value=np.nan) for k in fields}
     columns = choose_columns(name, names, numbers, reading)
     return Source(
         name,
@@ -80,7 +78,7 @@ def table_source(name: str, batches: Batches, reading: Reading) -> Source | Text
         stamp_name=names[stamp],
         spelling="typed",
         in_utc=series[stamp].dt.tz is not None,
-        vendor=named_zone(plain(names[stamp])),
+        vendor=named_zone(name_key(names[stamp])),
     )
 
 

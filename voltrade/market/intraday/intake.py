@@ -29,9 +29,10 @@ from voltrade.market.intraday.prices import Prices, valid
 from voltrade.market.intraday.settings import Reading, Settings
 from voltrade.market.intraday.source import Rhythm, Source, find_rhythm
 from voltrade.market.intraday.store import DayStore
-from voltrade.market.intraday.tally import Tally, count, some
+from voltrade.market.intraday.tally import Tally, some
 from voltrade.market.intraday.text import text_sources
 from voltrade.market.intraday.unpack import Text, first_bytes, texts
+from voltrade.market.read.grid import counted
 
 File: TypeAlias = str | os.PathLike[str]
 Input: TypeAlias = "File | Iterable[File] | pd.DataFrame | pd.Series[float]"
@@ -67,7 +68,7 @@ def take_in(
         rhythm = _store(source, zone, calendar, settings, store, seen, tally, progress)
         kinds.setdefault(_describe(source, rhythm), []).append(source.name)
         spacings.add(rhythm.spacing)
-    tally.notes[:0] = [("Read", f"{some(names, 3)}: {kind}") for kind, names in kinds.items()]
+    tally.notes[:0] = [("Read", f"{some(names, 2)}: {kind}") for kind, names in kinds.items()]
     for zone, seen in weekends.items() if zones else ():
         _check_clock(zone, seen, tally)
     clock = str(calendar.zone) if zones else "on the stamps' own clock"
@@ -102,7 +103,7 @@ def _paths(files: File | Iterable[File]) -> list[Path]:
     paths = [Path(file) for file in given if isinstance(file, str | os.PathLike)]
     if not paths or len(paths) < len(given):
         raise DataError("prices: expected a path, a list of paths, a DataFrame or a Series.")
-    return sorted({path.expanduser() for path in paths})
+    return sorted(set(paths))
 
 
 def _zones(sources: list[Source], settings: Settings, tally: Tally) -> dict[str, Zone]:
@@ -172,7 +173,8 @@ def _store(
     from_open = settings.has_session and not source.columns.of_bars and not rhythm.lag
     for raw in blocks:
         tally.rows += len(raw)
-        weekends.see(raw.time, rhythm.lag)
+        if not source.in_utc:
+            weekends.see(raw.time, rhythm.lag)
         if zone != GREENWICH:
             raw = Prices(clock.to_utc(raw.time), raw.values)
             raw = raw.keep(raw.time != NEVER, _SKIPPED_HOUR, tally)
@@ -203,8 +205,8 @@ def _check_clock(zone: Zone, weekends: Weekends, tally: Tally) -> None:
         better = weekends.zone()
         fits = better and not weekends.misfits(better)
         tally.warnings.append(
-            f"With the stamps in {zone}, {count(len(misfits), 'week')} of {len(weekends.closes())} "
-            "did not close at 17:00 in New York, as the currency market does "
+            f"With the stamps in {zone}, {counted(len(misfits), 'week')} of "
+            f"{len(weekends.closes())} did not close at 17:00 in New York, as currencies do "
             f"({some([show_day(wall // DAY) for wall in misfits])}). If these are currencies, "
             + (f"--timezone {better} fits every week." if fits else "the clock may be off there.")
         )

@@ -14,7 +14,6 @@ from voltrade.market.intraday.columns import (
     Columns,
     check_width,
     choose_columns,
-    plain,
     role_of,
     symbol_field,
 )
@@ -22,9 +21,12 @@ from voltrade.market.intraday.scan import ABSENT, DMY, Grammar, scan
 from voltrade.market.intraday.settings import Reading
 from voltrade.market.intraday.stamps import find_stamp, no_stamps, spelling
 from voltrade.market.intraday.unpack import MAX_LINE, Text
+from voltrade.market.read.numbers import marks_shown_by
+from voltrade.market.read.words import name_key
 
 _SEPARATORS = "\t;|, "
 _SAMPLE_LINES = 300
+_ONES = str.maketrans("23456789", "1" * 8)  # many numbers, but few shapes
 _NUMBER = re.compile(r"[-+]?(?:\d+(?:[.,'\s]\d+)*\.?|[.,]\d+)(?:[eE][-+]?\d+)?")
 _HISTDATA = re.compile(r"\d{8} (?:\d{6}(?:;[\d.]+){4};|\d{9}(?:,[\d.]+){2},)0\s*")
 _TRUEFX = re.compile(r"[A-Z]{3}/[A-Z]{3},\d{8} [\d:]{8}\.\d{3}(?:,[\d.]+){2}\s*")
@@ -56,7 +58,7 @@ def find_layout(text: Text, reading: Reading) -> Layout:
     where = text.name
     head = next(text.blocks(2 * MAX_LINE), b"").split(b"\n")[:_SAMPLE_LINES]
     lines = [line.decode(errors="replace").replace("\r", "") for line in head]
-    separator = max(_SEPARATORS, key=lambda s: sum(_data_lines(_cells(lines[:100], s), reading)))
+    separator = max(_SEPARATORS, key=lambda s: sum(_data_lines(_cells(lines[:60], s), reading)))
     table = _cells(lines, separator)
     data = np.flatnonzero(_data_lines(table, reading)).tolist()
     if not data:
@@ -86,7 +88,7 @@ def find_layout(text: Text, reading: Reading) -> Layout:
     ]
     numbers = _numbers([head[line] for line in data], grammars[0], fields)
     columns = choose_columns(where, names, numbers, reading)
-    stamp_name = plain(names[grammars[0].date_field]) if names else ""
+    stamp_name = name_key(names[grammars[0].date_field]) if names else ""
     if stamp_name in ("gmttime", "localtime") and "." in rows[0][grammars[0].date_field][:3]:
         grammars = [g for g in grammars if g.order == DMY] or grammars  # as Dukascopy writes them
     return Layout(text, grammars, skip, names, columns, _vendor(names, grammars[0], lines[data[0]]))
@@ -94,20 +96,19 @@ def find_layout(text: Text, reading: Reading) -> Layout:
 
 def _cells(lines: list[str], separator: str) -> list[list[str]]:
     """Each line by itself, so that a stray quote cannot swallow the next."""
-    return [
-        [cell.strip() for cell in next(csv.reader([line], **_dialect(separator)), [])]
-        for line in (line[:MAX_LINE].strip(" \0") for line in lines)
-    ]
-
-
-def _dialect(separator: str) -> dict[str, str | bool]:
-    return {"delimiter": separator, "skipinitialspace": True}
+    rows = (
+        next(
+            csv.reader([line[:MAX_LINE].strip(" ")], delimiter=separator, skipinitialspace=True), []
+        )
+        for line in lines
+    )
+    return [[cell.strip() for cell in row] for row in rows]
 
 
 def _data_lines(table: list[list[str]], reading: Reading) -> list[bool]:
     def is_data(row: list[str]) -> bool:
         for field, cell in enumerate(row[:32]):
-            if spelling(cell, reading.date_format):
+            if len(row) > 1 and spelling(cell, reading.date_format):
                 return any(map(_NUMBER.fullmatch, row[:field] + row[field + 1 :]))
         return False
 
@@ -143,31 +144,21 @@ def _words(row: list[str], fields: set[int]) -> list[int]:
 
 def _marks(where: str, cells: list[str], separator: str, given: str | None) -> tuple[int, int]:
     """The decimal mark, and whether the other mark is seen to group thousands."""
-    grouped = {
-        mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+(?:[^{mark}\d]\d*)?")
-        for mark in ".,"
-    }
-    seen = {mark: [cell for cell in cells if mark in cell] for mark in ".,"}
-    sure = {mark: sum(not grouped[mark].fullmatch(cell) for cell in seen[mark]) for mark in ".,"}
-    if given:
-        decimal = given
-    elif sure["."] or sure[","]:
-        decimal = max(".,", key=sure.__getitem__)
-    elif not seen[","] or any(cell.count(",") > 1 for cell in seen[","]):
-        decimal = "."
-    elif separator == ";":
-        decimal = ","
-    else:
+    proven = marks_shown_by(dict.fromkeys(cell.translate(_ONES) for cell in cells))
+    with_comma = next((cell for cell in cells if "," in cell), None)
+    if not (given or proven) and with_comma and separator != ";":
         raise DataError(
-            f"{where}: in '{seen[','][0]}' the comma may mark decimals or thousands. "
+            f"{where}: in '{with_comma}' the comma may mark decimals or thousands. "
             "Give --decimal , or --decimal ."
         )
+    decimal = given or next(iter(proven), "," if with_comma else ".")
     other = "," if decimal == "." else "."
-    return ord(decimal), int(bool(seen[other]) and not sure[other])
+    return ord(decimal), int(other not in proven and any(other in cell for cell in cells))
 
 
 def _numbers(lines: list[bytes], grammar: Grammar, fields: list[int]) -> dict[int, Array]:
-    values = scan(b"\n".join(lines) + b"\n", grammar, tuple(fields)).prices
+    sample = scan(b"\n".join(lines) + b"\n", grammar, tuple(fields))
+    values = sample.prices[:, np.argsort(sample.time, kind="stable")]
     return dict(zip(fields, np.where(np.isinf(values), np.nan, values), strict=True))
 
 

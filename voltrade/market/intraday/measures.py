@@ -57,13 +57,13 @@ def jump_test(rv: Array, bpv: Array, tq: Array, n: Array, level: float) -> tuple
 
 
 def range_variances(open_: Array, high: Array, low: Array, close: Array) -> tuple[Array, Array]:
-    """Parkinson's ln(H/L)^2 / (4 ln 2); Garman and Klass's ln(H/L)^2 / 2 - (2 ln 2 - 1) ln(C/O)^2."""
+    """Parkinson: ln(H/L)^2 / (4 ln 2). Garman-Klass: ln(H/L)^2 / 2 - (2 ln 2 - 1) ln(C/O)^2."""
     spread, move = np.log(high / low) ** 2, np.log(close / open_) ** 2
     return spread / (4 * math.log(2)), spread / 2 - (2 * math.log(2) - 1) * move
 
 
 def bandwidth(n: int, noise_to_signal: float) -> int:
-    """The lags for n returns: 3.5134 xi^(4/5) n^(3/5), xi^2 being noise over integrated variance."""
+    """The lags for n returns: 3.5134 xi^(4/5) n^(3/5), xi^2 being the noise-to-signal ratio."""
     return min(math.ceil(_PARZEN * noise_to_signal**0.4 * n**0.6), n - 1, _MAX_LAGS)
 
 

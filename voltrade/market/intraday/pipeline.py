@@ -128,7 +128,7 @@ def measure(
             rows = {day.number: rows_of(day, interval) for day in days(Tally())}
     table = to_table([row for day in coverage for row in rows[day]], coverage, settings)
     tally.notes.append(("Sampling", _sampling_note(interval, found)))
-    tally.warnings += doubts(table, tally, settings)
+    tally.warnings += doubts(table, tally)
     return Realized(table, interval, found, tally)
 
 

@@ -42,7 +42,8 @@ class Day:
     def path(self) -> Array:
         """The log of the starting price, then of every price."""
         first = self.previous if self.carried else self.prices.open[0]
-        return np.log(np.concatenate([[first], self.prices.close]))
+        path: Array = np.log(np.concatenate([[first], self.prices.close]))
+        return path
 
     def sample(self, interval: int) -> tuple[Ints, Array]:
         """Grid times from the first price to the last, and the return up to each."""
@@ -76,8 +77,10 @@ class Day:
 
     def active(self) -> int:
         """The half hours in which the price moved. Filler bars on closed days have none."""
-        moved = (self.prices.time[self.tick_returns != 0] - self.start - 1) // PAUSE
-        return int(np.count_nonzero(moved[1:] != moved[:-1])) + (len(moved) > 0)
+        edges = np.arange(self.start, self.prices.time[-1] + PAUSE, PAUSE)
+        firsts = np.unique(np.searchsorted(self.prices.time, edges, side="right"))
+        moved = np.logical_or.reduceat(self.tick_returns != 0, firsts[firsts < len(self.prices)])
+        return int(moved.sum())
 
     def daily(self, interval: int) -> list[Row]:
         returns = self.sample(interval)[1]

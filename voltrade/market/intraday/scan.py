@@ -23,7 +23,7 @@ _SECOND = 10**9
 _POWERS = 10.0 ** np.arange(64)
 _MONTHS = np.frombuffer(b"janfebmaraprmayjunjulaugsepoctnovdec", np.uint8)
 _MONTH_DAYS = np.array([31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
-_TAB, _LF, _CR, _SPACE, _QUOTE, _APOSTROPHE = b"\t\n\r \"'"
+_LF, _SPACE, _QUOTE, _HASH, _APOSTROPHE = b"\n \"#'"
 _PLUS, _COMMA, _MINUS, _DOT, _SLASH, _ZERO, _COLON = b"+,-./0:"
 _A, _E, _M, _P, _T, _Z = b"aemptz"
 _GMT, _UTC = (int.from_bytes(name) for name in (b"gmt", b"utc"))
@@ -70,14 +70,19 @@ def scan(block: bytes, grammar: Grammar, fields: tuple[int, ...]) -> Scanned:
 
 
 # None of these allocates, and counting references to `data` would take longer than parsing it.
-_leaf = kernel(_nrt=False)
+_leaf = kernel(_nrt=False, forceinline=True)
+
+
+@_leaf
+def _byte(data: Bytes, at: int) -> int:
+    return int(data[np.uint64(at)])  # an unsigned index needs no check for wrapping around
 
 
 @_leaf
 def _digits(data: Bytes, at: int, end: int) -> tuple[int, int]:
     value = 0
-    while at < end and 0 <= data[at] - _ZERO <= 9:
-        value = value * 10 + data[at] - _ZERO
+    while at < end and 0 <= _byte(data, at) - _ZERO <= 9:
+        value = value * 10 + _byte(data, at) - _ZERO
         at += 1
     return value, at
 
@@ -86,16 +91,16 @@ def _digits(data: Bytes, at: int, end: int) -> tuple[int, int]:
 def _letters(data: Bytes, at: int, end: int) -> tuple[int, int]:
     """The first three letters of a word in lower case, as one number; and the word's end."""
     first, word = at, 0
-    while at < end and _A <= data[at] | 32 <= _Z:
+    while at < end and _A <= _byte(data, at) | 32 <= _Z:
         if at < first + 3:
-            word = word << 8 | data[at] | 32
+            word = word << 8 | _byte(data, at) | 32
         at += 1
     return word, at
 
 
 @_leaf
 def _skip_spaces(data: Bytes, at: int, end: int) -> int:
-    while at < end and data[at] == _SPACE:
+    while at < end and _byte(data, at) == _SPACE:
         at += 1
     return at
 
@@ -112,7 +117,9 @@ def _date(data: Bytes, at: int, end: int, order: int, year_digits: int) -> tuple
     """Days since 1970, and where the date ends."""
     year = month = day = 0
     for part in range(3):
-        while part and at < end and (_COMMA <= data[at] <= _SLASH or data[at] == _SPACE):
+        while (
+            part and at < end and (_COMMA <= _byte(data, at) <= _SLASH or _byte(data, at) == _SPACE)
+        ):
             at += 1
         is_year = part == (0 if order == YMD else 2)
         is_month = part == (0 if order == MDY else 1)
@@ -145,16 +152,18 @@ def _clock(data: Bytes, at: int, end: int, padded: int) -> tuple[int, int]:
     """Nanoseconds since midnight, and where the time ends."""
     hour, stop = _digits(data, at, min(end, at + 9))
     length, minute, second, nanos = stop - at, 0, 0, 0
-    if 1 <= length <= 2 and stop < end and data[stop] == _COLON:
+    if 1 <= length <= 2 and stop < end and _byte(data, stop) == _COLON:
         minute, at = _digits(data, stop + 1, end)
         if not 1 <= at - stop - 1 <= 2:
             return _FAILED, at
-        if at < end and data[at] == _COLON:
+        if at < end and _byte(data, at) == _COLON:
             stop = at
             second, at = _digits(data, stop + 1, end)
             if not 1 <= at - stop - 1 <= 2:
                 return _FAILED, at
-            if at < end and (data[at] == _DOT or data[at] == _COMMA or data[at] == _COLON):
+            if at < end and (
+                _byte(data, at) == _DOT or _byte(data, at) == _COMMA or _byte(data, at) == _COLON
+            ):
                 nanos, at = _fraction(data, at + 1, end)
     else:
         if 0 < length <= padded:
@@ -166,8 +175,8 @@ def _clock(data: Bytes, at: int, end: int, padded: int) -> tuple[int, int]:
         elif length != 6:
             return _FAILED, at
         hour, minute, second, at = hour // 10000, hour // 100 % 100, hour % 100, stop
-        marked = at + 1 < end and (data[at] == _DOT or data[at] == _SPACE)
-        if length == 6 and marked and 0 <= data[at + 1] - _ZERO <= 9:
+        marked = at + 1 < end and (_byte(data, at) == _DOT or _byte(data, at) == _SPACE)
+        if length == 6 and marked and 0 <= _byte(data, at + 1) - _ZERO <= 9:
             nanos, at = _fraction(data, at + 1, end)
     word, stop = _letters(data, _skip_spaces(data, at, end), end)
     if word == _A << 8 | _M or word == _P << 8 | _M:
@@ -192,12 +201,12 @@ def _offset(data: Bytes, at: int, end: int) -> int:
     length, minutes = stop - at - 1, 0
     if length == 4:
         hours, minutes = hours // 100, hours % 100
-    elif stop < end and data[stop] == _COLON:
+    elif stop < end and _byte(data, stop) == _COLON:
         minutes, stop = _digits(data, stop + 1, min(end, stop + 3))
-    signed = data[at] == _PLUS or data[at] == _MINUS
+    signed = _byte(data, at) == _PLUS or _byte(data, at) == _MINUS
     if not signed or stop != end or not 1 <= length <= 4 or hours > 14 or minutes > 59:
         return _FAILED
-    return (hours * 60 + minutes) * (60 if data[at] == _PLUS else -60) * _SECOND
+    return (hours * 60 + minutes) * (60 if _byte(data, at) == _PLUS else -60) * _SECOND
 
 
 @_leaf
@@ -208,7 +217,7 @@ def _epoch(data: Bytes, at: int, end: int, decimal: int) -> int:
     while unit and not 3 * 10**17 // unit <= value < 4 * 10**18 // unit:  # 1979 to 2096
         unit //= 1000
     part = 0
-    if stop < end and (data[stop] == _DOT or data[stop] == decimal):
+    if stop < end and (_byte(data, stop) == _DOT or _byte(data, stop) == decimal):
         part, stop = _fraction(data, stop + 1, end)
     return value * unit + part * unit // _SECOND if unit and stop == end else _FAILED
 
@@ -222,12 +231,12 @@ def _stamp(data: Bytes, bounds: Ints, grammar: Grammar) -> int:
     if days == _FAILED:
         return _FAILED
     if grammar.time_field != ABSENT:
-        if at < end and data[at] != _SPACE and data[at] | 32 != _T:
+        if at < end and _byte(data, at) != _SPACE and _byte(data, at) | 32 != _T:
             return _FAILED
         at, end = bounds[0, grammar.time_field], bounds[1, grammar.time_field]
     elif at == end:  # spreadsheets leave out a time of midnight
         return _FAILED if grammar.zoned else days * 86400 * _SECOND
-    elif data[at] | 32 == _T or data[at] == _COMMA or data[at] == _MINUS:
+    elif _byte(data, at) | 32 == _T or _byte(data, at) == _COMMA or _byte(data, at) == _MINUS:
         at += 1
     nanos, at = _clock(data, _skip_spaces(data, at, end), end, grammar.time_digits)
     offset = _offset(data, at, end) if grammar.zoned else 0 if at == end else _FAILED
@@ -239,13 +248,24 @@ def _stamp(data: Bytes, bounds: Ints, grammar: Grammar) -> int:
 @_leaf
 def _number(data: Bytes, at: int, end: int, decimal: int, grouped: int) -> float:
     """A cell without digits is missing (NaN); one that is not a number is infinite."""
+    value, stop = _digits(data, at, end)
+    if stop < end and _byte(data, stop) == decimal and 1 < end - at <= 16:
+        part, last = _digits(data, stop + 1, end)
+        if last == end:  # the usual price, rounded once and so exactly
+            scale = _POWERS[end - stop - 1]
+            return float((value * scale + part) / scale)
+    return _unusual_number(data, at, end, decimal, grouped)
+
+
+@kernel(_nrt=False)
+def _unusual_number(data: Bytes, at: int, end: int, decimal: int, grouped: int) -> float:
     first, sign = at, 1.0
-    if at < end and (data[at] == _MINUS or data[at] == _PLUS):
-        sign, at = -1.0 if data[at] == _MINUS else 1.0, at + 1
+    if at < end and (_byte(data, at) == _MINUS or _byte(data, at) == _PLUS):
+        sign, at = -1.0 if _byte(data, at) == _MINUS else 1.0, at + 1
     value = digits = power = 0
     fractional = has_groups = False
     while at < end:
-        byte = data[at]
+        byte = _byte(data, at)
         if 0 <= byte - _ZERO <= 9:
             digits += 1
             if value < 10**17:
@@ -258,21 +278,23 @@ def _number(data: Bytes, at: int, end: int, decimal: int, grouped: int) -> float
             fractional = True
         else:
             stop = at + 1
-            while byte > 127 and stop < end and data[stop] > 127:  # a no-break space
+            while byte > 127 and stop < end and _byte(data, stop) > 127:  # a no-break space
                 stop += 1
-            blank = byte == _SPACE or byte == _APOSTROPHE or byte > 159
-            marked = blank or byte == _DOT or byte == _COMMA
+            blank = byte in (_SPACE, _APOSTROPHE) or byte > 159
+            marked = blank or byte in (_DOT, _COMMA)
             if not (value and marked and _digits(data, stop, end)[1] == stop + 3):
                 break
             has_groups, at = has_groups or not blank, stop - 1
         at += 1
     if not digits:
-        while first < end and not 0 <= data[first] - _ZERO <= 9:
+        while first < end and not 0 <= _byte(data, first) - _ZERO <= 9:
             first += 1
-        return np.inf if first < end and data[at] != 35 else np.nan  # `#DIV/0!` is missing
-    if at + 1 < end and data[at] | 32 == _E:
-        negative = data[at + 1] == _MINUS
-        start = at + 1 + (negative or data[at + 1] == _PLUS)
+        return (
+            np.inf if first < end and _byte(data, at) != _HASH else np.nan
+        )  # `#DIV/0!` is missing
+    if at + 1 < end and _byte(data, at) | 32 == _E:
+        negative = _byte(data, at + 1) == _MINUS
+        start = at + 1 + (negative or _byte(data, at + 1) == _PLUS)
         exponent, stop = _digits(data, start, min(end, start + 3))
         if stop > start:
             power, at = power + (-exponent if negative else exponent), stop
@@ -286,23 +308,29 @@ def _split(data: Bytes, at: int, separator: int, bounds: Ints) -> tuple[int, int
     """Fill `bounds` with each trimmed cell. Returns the cells, up to the last full one, the end."""
     cells = filled = 0
     while True:
-        while separator == _SPACE and data[at] == _SPACE:
+        while separator == _SPACE and _byte(data, at) == _SPACE:
             at += 1
-        start, quoted = at, False
-        while data[at] != _LF and (quoted or data[at] != separator):
-            quoted ^= data[at] == _QUOTE
+        start = at
+        while _byte(data, at) != separator and _byte(data, at) >= _SPACE:
             at += 1
+        if _byte(data, at) != _LF and (
+            _byte(data, at) != separator or _byte(data, start) <= _QUOTE
+        ):
+            at, quoted = start, False  # seldom: look again, with quotation marks in mind
+            while _byte(data, at) != _LF and (quoted or _byte(data, at) != separator):
+                quoted ^= _byte(data, at) == _QUOTE
+                at += 1
         end = at
-        while end > start and data[end - 1] <= _QUOTE:
+        while end > start and _byte(data, end - 1) <= _QUOTE:
             end -= 1
-        while start < end and data[start] <= _QUOTE:
+        while start < end and _byte(data, start) <= _QUOTE:
             start += 1
         if cells < bounds.shape[1]:
             bounds[0, cells], bounds[1, cells] = start, end
         cells += 1
         if end > start:
             filled = cells
-        if data[at] == _LF:
+        if _byte(data, at) == _LF:
             for absent in range(cells, bounds.shape[1]):
                 bounds[0, absent] = bounds[1, absent] = at
             return cells, filled, at + 1
@@ -333,8 +361,8 @@ def _scan(
             short |= fields[k] >= cells
         if grammar.symbol_field != ABSENT:
             for k in range(bounds[0, grammar.symbol_field], bounds[1, grammar.symbol_field]):
-                if data[k] >= _ZERO:
-                    symbol[line] = symbol[line] * 131 + (data[k] | 32)
+                if _byte(data, k) >= _ZERO:
+                    symbol[line] = symbol[line] * 131 + (_byte(data, k) | 32)
         start, end = bounds[0, grammar.date_field], bounds[1, grammar.date_field]
         if not filled:
             status[line] = BLANK
@@ -344,4 +372,4 @@ def _scan(
         elif start == end:
             status[line] = UNDATED
         else:
-            status[line] = BAD_STAMP if numbers or 0 <= data[start] - _ZERO <= 9 else TEXT
+            status[line] = BAD_STAMP if numbers or 0 <= _byte(data, start) - _ZERO <= 9 else TEXT

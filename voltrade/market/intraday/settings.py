@@ -47,7 +47,7 @@ class Reading:
 
 @dataclass(frozen=True)
 class Settings:
-    """Spans and times of day are in nanoseconds. An `interval` of `None` is chosen from the data."""
+    """Spans and times of day are in nanoseconds. With no `interval`, the data choose it."""
 
     reading: Reading
     interval: int | None

@@ -9,9 +9,10 @@ import numpy as np
 from voltrade.core.arrays import Ints
 from voltrade.core.errors import DataError
 from voltrade.market.intraday.clock import HOUR, SECOND, Zone
-from voltrade.market.intraday.columns import Columns, plain
+from voltrade.market.intraday.columns import Columns
 from voltrade.market.intraday.prices import Prices
 from voltrade.market.intraday.tally import Tally
+from voltrade.market.read.words import name_key
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,7 @@ def several_instruments(name: str) -> DataError:
 
 def find_rhythm(source: Source, first: Prices, stamped: str | None) -> Rhythm:
     """Vendors stamp a bar with its open, unless the heading says that it is the close."""
-    steps = np.diff(np.sort(first.time))
+    steps = np.diff(np.sort(first.time)).astype(np.int64)
     steps = steps[steps > 0]
     if len(steps) and steps.min() >= 20 * HOUR:
         raise DataError(
@@ -57,7 +58,7 @@ def find_rhythm(source: Source, first: Prices, stamped: str | None) -> Rhythm:
             "intraday prices. A study reads daily data as it is."
         )
     spacing = _spacing(steps)
-    at_close = re.search(r"close|end", plain(source.stamp_name))
+    at_close = re.search(r"close|end", name_key(source.stamp_name))
     if stamped == "close" or (stamped is None and (at_close or not source.columns.of_bars)):
         return Rhythm(spacing, 0, runs_backwards(first.time))
     if not spacing:

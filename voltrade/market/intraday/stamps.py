@@ -4,27 +4,17 @@ import re
 from dataclasses import dataclass
 
 from voltrade.core.errors import DataError, StudyError
-from voltrade.market.intraday.columns import plain
 from voltrade.market.intraday.scan import ABSENT, DMY, EPOCH, MDY, YMD, Grammar
 from voltrade.market.intraday.settings import Reading
+from voltrade.market.read.spelling import spelling_of
+from voltrade.market.read.words import name_key
 
 ORDERS = {YMD: "year first", DMY: "day first", MDY: "month first", EPOCH: "time since 1970"}
 
-_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
-_REST = r"(?P<time>(?:[ T,-].*)?)"
-_SPELLINGS = [
-    (re.compile(pattern, re.IGNORECASE), orders)
-    for pattern, orders in {
-        rf"(?P<year>\d{{4}})[-/. ](?:\d\d?|{_MONTH})[-/. ]\d\d?{_REST}": (YMD,),
-        r"(?P<year>19\d\d|20\d\d)[01]\d[0-3]\d(?P<time>[ T-].*|\d{4}|\d{6}|\d{9}|)": (YMD,),
-        rf"\d\d?[-/. ]*{_MONTH}[-/., ]*(?P<year>\d{{4}}|\d\d){_REST}": (DMY,),
-        rf"{_MONTH}[-/. ]*\d\d?[-/., ]+(?P<year>\d{{4}}|\d\d){_REST}": (MDY,),
-        rf"\d\d?[-/.]\d\d?[-/.](?P<year>\d{{4}}){_REST}": (DMY, MDY),
-        rf"\d\d?[-/.]\d\d?[-/.](?P<year>\d\d){_REST}": (DMY, MDY, YMD),
-        r"(?P<year>)(?P<time>(?:[3-9]|[1-3]\d)\d{8}(?:\d{3}){0,3}(?:[.,]\d+)?)": (EPOCH,),
-    }.items()
-]
-_DIGITS_ONLY = re.compile(rf"(?P<year>)(?:\d{{8}}|\d{{6}}){_REST}")
+_ORDER_CODES = {"ymd": YMD, "dmy": DMY, "mdy": MDY}
+_PACKED = re.compile(r"(?:19|20)\d\d[01]\d[0-3]\d(?P<time>[ T-].*|\d{4}|\d{6}|\d{9}|)")
+_EPOCH = re.compile(r"(?:[3-9]|[1-3]\d)\d{8}(?:\d{3}){0,3}(?:[.,]\d+)?")
+_DIGITS_ONLY = re.compile(r"(?:\d{8}|\d{6})(?P<time>[ T-].*|)")
 _TIME = re.compile(r"\d\d?:\d\d?(?:\D.*)?")
 _ZONE = re.compile(r"\d.*(?:\d ?[+-]\d\d:?(?:\d\d)?|Z|(?:UTC|GMT)(?:[+-][\d:]+)?)", re.IGNORECASE)
 _TIME_NAME = re.compile(r"time|date|stamp|epoch|unix|^ts|^t$|zeit|heure|hora")
@@ -43,10 +33,19 @@ def spelling(cell: str, date_format: str | None = None) -> Stamp | None:
     """How `cell` spells a date, if it does."""
     if date_format and (found := _DIGITS_ONLY.fullmatch(cell)):
         return Stamp((), 0, found["time"])
-    for pattern, orders in _SPELLINGS:
-        if found := pattern.fullmatch(cell):
-            return Stamp(orders, len(found["year"]), found["time"])
-    return None
+    if found := _PACKED.fullmatch(cell):
+        return Stamp((YMD,), 4, found["time"])
+    if _EPOCH.fullmatch(cell):
+        return Stamp((EPOCH,), 0, cell)
+    written = spelling_of(cell)
+    if written is None or not written.fields:
+        return None
+    sizes = [span[1] - span[0] for span in written.fields if not isinstance(span, int)]
+    return Stamp(
+        tuple(_ORDER_CODES[order] for order in written.orders),
+        4 if 4 in sizes else 2,
+        cell[written.clock.start() :] if written.clock else "",
+    )
 
 
 def find_stamp(
@@ -99,7 +98,7 @@ def _may_be_stamp(field: int, stamp: Stamp, names: list[str], reading: Reading) 
     if reading.columns:
         return reading.columns[field] == ("date" if "date" in reading.columns else "time")
     if stamp.orders == (EPOCH,) and names:
-        return bool(_TIME_NAME.search(plain(names[field]))) or not names[field]
+        return bool(_TIME_NAME.search(name_key(names[field]))) or not names[field]
     return True
 
 
@@ -116,7 +115,7 @@ def _time_field(
         if sum(bool(_TIME.fullmatch(cell)) for cell in cells) > len(cells) / 2:
             return field
         if not stamp.time and all(re.fullmatch(r"\d{1,9}", cell) for cell in cells):
-            named = names and _TIME_NAME.search(plain(names[field]))
+            named = names and _TIME_NAME.search(name_key(names[field]))
             likely = field == date_field + 1 and max(len(row[field]) for row in rows) in (4, 6, 9)
             if named if names else likely:
                 return field
@@ -133,7 +132,7 @@ def _from_format(date_format: str) -> Stamp:
     if date_format == "%s":
         return Stamp((EPOCH,), 0, "")
     codes = "".join(re.findall(r"%-?([YymbBd])", date_format))
-    order = {"ymd": YMD, "dmy": DMY, "mdy": MDY}.get(codes.lower().replace("b", "m"))
+    order = _ORDER_CODES.get(codes.lower().replace("b", "m"))
     if order is None:
         raise StudyError(
             f"--date-format: '{date_format}' must have a day, a month and a year, as in "

@@ -14,7 +14,7 @@ from voltrade.market.intraday.prices import Prices, join
 
 MAX_ROWS_A_DAY = 20_000_000
 
-_IN_MEMORY = 64 * 2**20
+_IN_MEMORY = 16 * 2**20
 
 
 class _Piece(NamedTuple):
@@ -41,8 +41,8 @@ class DayStore:
         pieces = self._pieces[day].setdefault(source, [])
         piece = _Piece(self._file.tell(), len(prices), len(prices.values))
         pieces.insert(0 if newest_first else len(pieces), piece)
-        self._file.write(prices.time.tobytes())
-        self._file.write(prices.values.tobytes())
+        self._file.write(np.ascontiguousarray(prices.time).data)
+        self._file.write(np.ascontiguousarray(prices.values).data)
 
     def days(self) -> Iterator[tuple[int, dict[str, Prices]]]:
         for day in sorted(self._pieces):

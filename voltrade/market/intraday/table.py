@@ -9,7 +9,8 @@ from voltrade.market.intraday.measures import jump_test, range_variances
 from voltrade.market.intraday.prices import CONFLICTS
 from voltrade.market.intraday.sampling import Row
 from voltrade.market.intraday.settings import Settings
-from voltrade.market.intraday.tally import Tally, count, some
+from voltrade.market.intraday.tally import Tally, some
+from voltrade.market.read.grid import counted
 
 COLUMNS = (
     *("date", "open", "high", "low", "close", "rv", "bpv", "rq", "tq", "qq", "rs_up", "rs_down"),
@@ -29,10 +30,10 @@ def full_days(
 
     A usual day is the upper quartile, which weekend stubs and holidays cannot pull down.
     """
-    usual = np.quantile([active for active, _ in activity.values()], 0.75, method="higher")
+    usual, usual_rows = np.quantile(list(activity.values()), 0.75, axis=0, method="higher")
     kept, short = {}, []
     for day, (active, rows) in activity.items():
-        coverage = min(active / usual, 1.0) if usual else 1.0
+        coverage = min(active / usual if usual else rows / usual_rows, 1.0)  # a peg never moves
         if coverage >= min_coverage:
             kept[day] = float(coverage)
         elif is_weekend(day):
@@ -55,14 +56,14 @@ def to_table(rows: list[Row], coverage: dict[int, float], settings: Settings) ->
         *table[["open", "high", "low", "close"]].to_numpy().T
     )
     table["coverage"] = table["date"].map(coverage)
-    table["date"] = pd.to_datetime(table["date"], unit="D")
-    if not settings.hourly:
-        return table[list(COLUMNS)]
-    table["time"] = pd.to_datetime(table["time"], unit="ns", utc=True)
-    return table[["date", "time", *COLUMNS[1:]]]
+    stamps = table["time" if settings.hourly else "date"]
+    table["date"] = pd.to_datetime(
+        stamps, unit="ns" if settings.hourly else "D", utc=settings.hourly
+    )
+    return table[list(COLUMNS)]
 
 
-def doubts(table: pd.DataFrame, tally: Tally, settings: Settings) -> list[str]:
+def doubts(table: pd.DataFrame, tally: Tally) -> list[str]:
     """Warnings about the result. Raises where it is surely meaningless."""
     if tally.dropped[CONFLICTS] > tally.rows / 3:
         raise DataError(
@@ -80,8 +81,8 @@ def doubts(table: pd.DataFrame, tally: Tally, settings: Settings) -> list[str]:
     returns = int(table["returns"].median())
     if returns < _FEW_RETURNS:
         found.append(
-            f"A usual {'hour' if settings.hourly else 'day'} has only {count(returns, 'return')}, "
-            "too few for the jump test or a precise variance. Try a shorter --interval."
+            f"A usual row rests on only {counted(returns, 'return')}, too few for the jump test "
+            "or a precise variance. Try a shorter --interval."
         )
     # Sampled prices seldom bounce unless two series at different levels are interleaved.
     if table["rv"].median() > 10 * table["parkinson"].median() > 0:

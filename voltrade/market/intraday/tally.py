@@ -23,7 +23,3 @@ def some(items: list[str], most: int = 5) -> str:
     """The first few of a list, for a message."""
     rest = f" and {len(items) - most:,} more" if len(items) > most else ""
     return ", ".join(items[:most]) + rest
-
-
-def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -1,6 +1,8 @@
 """Text files as sources of prices."""
 
+from collections import deque
 from collections.abc import Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
 
@@ -10,7 +12,6 @@ from voltrade.core.arrays import Array, carry_forward
 from voltrade.core.errors import DataError
 from voltrade.market.intraday import unpack
 from voltrade.market.intraday.clock import DAY
-from voltrade.market.intraday.columns import plain
 from voltrade.market.intraday.layout import Layout
 from voltrade.market.intraday.prices import Prices
 from voltrade.market.intraday.scan import (
@@ -20,13 +21,16 @@ from voltrade.market.intraday.scan import (
     TEXT,
     UNDATED,
     Grammar,
+    Scanned,
     scan,
 )
 from voltrade.market.intraday.source import Source, runs_backwards, several_instruments
 from voltrade.market.intraday.stamps import ORDERS
 from voltrade.market.intraday.tally import Tally
+from voltrade.market.read.words import name_key
 
 _FOOTER_LINES = 3
+_THREADS = 2
 
 
 def text_sources(layouts: list[Layout]) -> list[Source]:
@@ -58,23 +62,34 @@ def text_sources(layouts: list[Layout]) -> list[Source]:
     return sources
 
 
-def _blocks(layout: Layout) -> Iterator[tuple[int, bytes]]:
-    """Blocks of the lines below the header, each with the number of its first line."""
-    line, skip = 1, layout.skip
+def _blocks(layout: Layout) -> Iterator[bytes]:
+    """Blocks of the lines below the header."""
+    skip = layout.skip
     for block in layout.text.blocks(unpack.BLOCK):
         if skip:
             *above, block = block.split(b"\n", skip)
-            line, skip = line + len(above), skip - len(above)
+            skip -= len(above)
         if block:
-            yield line, block
-            line += int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
+            yield block
+
+
+def _scanned(layout: Layout, grammar: Grammar) -> Iterator[tuple[bytes, Scanned]]:
+    """Each block and its lines, in order. Threads parse the next few meanwhile."""
+    ahead: deque[tuple[bytes, Future[Scanned]]] = deque()
+    with ThreadPoolExecutor(_THREADS) as pool:
+        for block in _blocks(layout):
+            ahead.append((block, pool.submit(scan, block, grammar, layout.columns.fields)))
+            if len(ahead) > _THREADS:
+                block, lines = ahead.popleft()
+                yield block, lines.result()
+        yield from ((block, lines.result()) for block, lines in ahead)
 
 
 def _possible(layout: Layout) -> list[Grammar]:
     """Read on until the dates rule out all orders but one."""
     grammars = layout.grammars
     last: dict[Grammar, int] = {}
-    for _, block in _blocks(layout) if len(grammars) > 1 else ():
+    for block in _blocks(layout) if len(grammars) > 1 else ():
         faults = {}
         for grammar in grammars:
             lines = scan(block, grammar, ())
@@ -94,11 +109,12 @@ def _possible(layout: Layout) -> list[Grammar]:
 def _prices(layout: Layout, grammar: Grammar, tally: Tally) -> Iterator[Prices]:
     name, fields = layout.text.name, layout.columns.fields
     # MetaTrader 5 leaves out the side of a quote that has not changed.
-    sparse = len(fields) == 2 and any(plain(n) == "flags" or n == "<BID>" for n in layout.names)
+    sparse = len(fields) == 2 and any(name_key(n) == "flags" or n == "<BID>" for n in layout.names)
     quote = np.full((2, 1), np.nan)
     faults: list[str] = []
-    for line, block in _blocks(layout):
-        lines = scan(block, grammar, fields)
+    following = layout.skip + 1
+    for block, lines in _scanned(layout, grammar):
+        line, following = following, following + len(lines.status)
         good = lines.status == GOOD
         bad = np.flatnonzero(lines.status >= BAD_STAMP)[: _FOOTER_LINES + 1]
         texts = block.split(b"\n", bad[-1] + 1) if len(bad) else []

@@ -3,6 +3,8 @@
 import bz2
 import codecs
 import gzip
+import io
+import json
 import lzma
 import zipfile
 import zlib
@@ -15,21 +17,18 @@ from typing import IO, Any
 
 from voltrade.core.errors import DataError
 from voltrade.market.intraday.tally import Tally, some
+from voltrade.market.read.grid import text_of
+from voltrade.market.read.settings import ReadSettings
+from voltrade.market.read.source import parts_of, read_bytes
 
 MAX_BYTES = 256 * 2**30
 MAX_LINE = 2**16
-BLOCK = 2**22
+BLOCK = 2**21
 
 _DECOMPRESSORS: dict[bytes, Any] = {
     b"\x1f\x8b": gzip.open,
     b"BZh": bz2.open,
     b"\xfd7zXZ": lzma.open,
-}
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
 }
 _DAMAGED = (OSError, EOFError, zipfile.BadZipFile, zlib.error, lzma.LZMAError, UnicodeError)
 
@@ -69,9 +68,10 @@ class Text:
 @contextmanager
 def explained(name: str, *also: type[Exception]) -> Iterator[None]:
     """Turn a failure to read into one message."""
+    failures: tuple[type[Exception], ...] = (*_DAMAGED, *also)
     try:
         yield
-    except (*_DAMAGED, *also) as error:
+    except failures as error:
         cause = getattr(error, "strerror", None) or error
         raise DataError(
             f"{name}: cannot be read ({cause}). Check the path, and that the file is whole."
@@ -98,15 +98,19 @@ def first_bytes(path: Path) -> bytes:
 def texts(path: Path, tally: Tally) -> list[Text]:
     """The text of a file, or of each table in a zip archive."""
     start = first_bytes(path)
+    if start.startswith(b"\xd0\xcf\x11\xe0"):
+        return _sheets(path)
     if start.startswith(b"PK"):
         return _members(path, tally)
-    opener = next((o for magic, o in _DECOMPRESSORS.items() if start.startswith(magic)), open)
+    opener: Any = next((o for magic, o in _DECOMPRESSORS.items() if start.startswith(magic)), open)
     return [Text(str(path), partial(_chunks, partial(opener, path, "rb")))]
 
 
 def _members(path: Path, tally: Tally) -> list[Text]:
     with explained(str(path)), zipfile.ZipFile(path) as archive:
         members = [m for m in archive.infolist() if not m.is_dir() and not _is_litter(m.filename)]
+    if any(member.filename.startswith(("xl/", "content.xml")) for member in members):
+        return _sheets(path)
     check_size(str(path), sum(member.file_size for member in members))
     # Vendors add notes as .txt beside the tables; without tables, the .txt files are the data.
     tables = [m for m in members if m.filename.lower().endswith((".csv", ".tsv"))] or members
@@ -115,6 +119,19 @@ def _members(path: Path, tally: Tally) -> list[Text]:
     if left := [member.filename for member in members if member not in tables]:
         tally.notes.append(("Not read", f"{some(left)} in {path}"))
     return [Text(f"{path}:{m.filename}", partial(_member_chunks, path, m)) for m in tables]
+
+
+def _sheets(path: Path) -> list[Text]:
+    """Sheets are small enough to read whole. Those without numbers are covers or notes."""
+    found = []
+    for part in parts_of(read_bytes(path, str(path)), str(path), ReadSettings()):
+        grid = part.grid()
+        if any(isinstance(cell, float) for row in grid.rows for cell in row) or not part.sheet:
+            data = "".join("\t".join(map(text_of, row)) + "\n" for row in grid.rows).encode()
+            found.append(Text(grid.label, partial(_chunks, partial(io.BytesIO, data))))
+    if not found:
+        raise DataError(f"{path}: no sheet holds numbers. Export the prices as CSV.")
+    return found
 
 
 def _is_litter(name: str) -> bool:
@@ -135,10 +152,8 @@ def _chunks(opener: Callable[[], IO[bytes]], size: int) -> Iterator[bytes]:
 def _ascii_based(chunks: Iterator[bytes]) -> Iterator[bytes]:
     """Only digits and punctuation are parsed, so only UTF-16 and UTF-32 need to be decoded."""
     first = next(chunks, b"")
-    encoding = next((name for mark, name in _MARKS.items() if first.startswith(mark)), None)
-    if encoding is None and first[:200].count(0) > len(first[:200]) / 3:
-        encoding = "utf-16-be" if first[0] == 0 else "utf-16-le"
-    if encoding is None:
+    encoding = json.detect_encoding(first)  # by byte-order mark, or by where the zero bytes are
+    if encoding.startswith("utf-8"):
         yield first.removeprefix(codecs.BOM_UTF8)
         yield from chunks
         return
