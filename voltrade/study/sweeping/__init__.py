@@ -1,0 +1,120 @@
+"""Running a study's `[sweep]` grid, and judging its winner.
+
+Tables
+------
+sweep
+    A row for each setting: market, forecaster, strategy, each swept key, the measures, `bankrupt`,
+    `look_ahead`, and `engine` ("compiled" or "event").
+leaders
+    The best row of each market x forecaster x strategy, best first, with its number of
+    `settings`, their `median_sharpe` and their `profitable_share`.
+selection
+    `date`, and the equity over cash of the walk-forward `selection`, the `hindsight` best and its
+    `baseline`, all from the same capital on the same day.
+selection_steps
+    Each period's `start`, `end`, labels, `settings` as text, `switched`, the choice's
+    `sharpe_before` it, and the selection's `sharpe` and `return` in it.
+cost_sensitivity
+    The winner at each `multiple` of the costs: `vol_cost`, `spot_bps`, `sharpe`, `pnl`,
+    `annual_return`, `max_drawdown`.
+heatmap
+    Slices through the winner, one for each `x_key` and `y_key`: `x` and `y` as text, their
+    `column` and `row`, `sharpe`, `plateau`, `best`. A profile has no `y_key` or `y`. It is empty if
+    no key has two values.
+
+If no setting traded there are only the first two, and the verdict's evidence is None. The summary
+gains `verdict`, and `sweep`: the number of `settings`, of values of each of its `keys`, and of
+settings on each of the `engines`.
+"""
+
+from dataclasses import replace
+
+import pandas as pd
+
+from voltrade.core.errors import StudyError
+from voltrade.core.options import build
+from voltrade.study.caveats import caveats
+from voltrade.study.outcome import Outcome, conclude
+from voltrade.study.resources import Resources
+from voltrade.study.spec import Study
+from voltrade.study.stage import Stage
+from voltrade.study.sweeping.axes import read_axes
+from voltrade.study.sweeping.findings import findings
+from voltrade.study.sweeping.plan import make_plan
+from voltrade.study.sweeping.search import Search
+from voltrade.study.sweeping.tables import COMPILED, EVENT, leaders, sweep_table
+from voltrade.sweep.settings import Rule
+
+
+def check_sweep(study: Study) -> None:
+    """Raise `StudyError` if `[sweep]` or `[verdict]` is wrong. It reads no data."""
+    _rule(study)
+    read_axes(study)
+
+
+def sweep(study: Study, resources: Resources) -> Outcome:
+    """Trade every setting of the grid, and say whether the best one has an edge."""
+    rule, axes = _rule(study), read_axes(study)
+    if not axes:
+        raise StudyError(
+            'there is nothing to sweep. Add [sweep] with a key such as "strategies.NAME.threshold" '
+            "= { from = 0.5, to = 3.0, steps = 26 }."
+        )
+    if not study.strategies:
+        raise StudyError('there is no strategy. Add [strategies.NAME] with type = "straddle".')
+    search = Search(make_plan(study, axes), rule)
+    search.run(resources)
+    table = sweep_table(search)
+    verdict, tables = findings(search, table)
+    on_the_engine = sum(scene.grid.size for scene in search.plan.scenes if not scene.compiles)
+    size = {
+        "settings": len(table),
+        "keys": {axis.key: len(axis) for axis in axes},
+        "engines": {COMPILED: len(table) - on_the_engine, EVENT: on_the_engine},
+    }
+    tables = {"sweep": table, "leaders": leaders(search, table), **tables}
+    stages = _stages(search)
+    outcome = conclude(
+        "sweep", study, stages, tables, _warnings(search, table), verdict=verdict, sweep=size
+    )
+    if verdict["best"]:  # a swept value may flatter where the study's own does not
+        flattery = caveats(study.changed(verdict["best"]["settings"]), stages, trades=True)
+        for name in ("caveats", "warnings"):
+            outcome.summary[name] = list(dict.fromkeys([*flattery, *outcome.summary[name]]))
+    return outcome
+
+
+def _rule(study: Study) -> Rule:
+    return build(Rule, study.document.get("verdict", {}), "verdict")
+
+
+def _stages(search: Search) -> list[Stage]:
+    """One stage to describe each market, with each forecaster's most troubled forecasts on it."""
+    stages = []
+    for market in search.plan.study.markets:
+        found = {name: pair for (where, name), pair in search.reported.items() if where == market}
+        stage = max((stage for stage, _ in found.values()), key=lambda stage: stage.start)
+        forecasts = {
+            name: replace(made, start=stage.start, daily=made.daily[stage.start - made.start :])
+            for name, (_, made) in found.items()
+        }
+        stages.append(replace(stage, forecasts=forecasts))
+    return stages
+
+
+def _warnings(search: Search, table: pd.DataFrame) -> list[str]:
+    counts = {
+        "went bankrupt": int(table["bankrupt"].sum()),
+        "never traded, and have no Sharpe ratio": int(table["sharpe"].isna().sum()),
+        "have look-ahead, so the walk-forward selection never takes them": int(
+            table["look_ahead"].sum()
+        ),
+    }
+    found = [f"{n:,} of {len(table):,} settings {what}." for what, n in counts.items() if n]
+    spans = {(scene.label[0], scene.dates[0], scene.dates[-1]) for scene in search.plan.scenes}
+    if len(spans) > len(search.plan.study.markets):
+        found.append(
+            "Settings on the same market cover different days, so their results are not like for "
+            "like. Fix walk_forward.start and end to compare them on the same days."
+        )
+    return found

@@ -1,0 +1,192 @@
+"""Whether the winner of a sweep is real: the tests, the rule, and one sentence."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from voltrade.core.arrays import Array
+from voltrade.evaluate.deflated import deflated_sharpe, effective_trials, expected_maximum
+from voltrade.evaluate.overfitting import overfitting
+from voltrade.evaluate.performance import sharpe_ratio
+from voltrade.evaluate.snooping import FEWEST_DAYS, beyond, p_values
+from voltrade.sweep.evidence import Evidence
+from voltrade.sweep.settings import Rule
+
+_FEWEST_TRADES = 10
+_NO_EDGE = "The evidence does not support an edge"
+
+
+@dataclass(frozen=True)
+class Winner:
+    """The setting with the highest Sharpe ratio. Its series are daily excess returns.
+
+    Attributes
+    ----------
+    rival, baseline
+        What it does without a forecast, in words and as a series.
+    trades
+        Closed straddles; None if it deals in none.
+    at_full_costs
+        Its series at the study's own costs, if the sweep gave it lower ones.
+    """
+
+    excess: Array
+    days_per_year: float
+    rival: str
+    baseline: Array
+    trades: int | None
+    look_ahead: bool
+    bankrupt: bool
+    at_full_costs: Array | None = None
+
+
+@dataclass(frozen=True)
+class _Check:
+    name: str
+    value: float
+    requirement: str
+    passed: bool
+    otherwise: str
+
+    def shown(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "otherwise"}
+
+
+def judge(
+    winner: Winner, trials: int, evidence: Evidence, selection: dict[str, float], rule: Rule
+) -> dict[str, Any]:
+    """The verdict on the best of `trials` settings. `selection` is the walk-forward record."""
+    year = winner.days_per_year
+    finite = evidence.luck[0][np.isfinite(evidence.luck[0])]
+    independent = effective_trials(float(finite.mean()) if len(finite) else 0.0, trials)
+    own, exposure = beyond(winner.excess, winner.baseline)
+    tests = {}
+    for name, series, lucky in zip(
+        ("cash", "baseline"), (winner.excess, own), evidence.luck, strict=True
+    ):
+        alone, searched = p_values(series, lucky, rule.seed)
+        tests[name] = {"p_value": searched, "p_value_alone": alone}
+    tests["baseline"] |= {"exposure": exposure, "sharpe": sharpe_ratio(winner.baseline, year)}
+    found: dict[str, Any] = {
+        "deflated_sharpe": {
+            "probability": _deflated(winner.excess, independent),
+            "trials": trials,
+            "effective_trials": independent,
+            "hurdle": expected_maximum(independent) * math.sqrt(year / len(winner.excess)),
+        },
+        "overfitting": overfitting(evidence.splits, evidence.field),
+        "bootstrap": tests,
+    }
+    checks = _checks(winner, found, selection, rule)
+    failed = next((check for check in checks if not check.passed), None)
+    subject = "the only setting" if trials == 1 else f"the best of {trials:,} settings"
+    claim = f"{subject} has a Sharpe ratio of {sharpe_ratio(winner.excess, year):.2f} after costs"
+    sentence = (
+        f"{_NO_EDGE}: {claim}, but {failed.otherwise}."
+        if failed
+        else f"The evidence supports an edge: {claim}, which is more than luck would give, beats "
+        f"{winner.rival}, and choosing from the past alone also made money."
+    )
+    return {
+        "edge": failed is None,
+        "sentence": sentence,
+        "rule": _in_words(rule, winner.rival),
+        "checks": [check.shown() for check in checks],
+        **found,
+    }
+
+
+def without_a_winner(trials: int, rule: Rule) -> dict[str, Any]:
+    """The verdict where no setting has a Sharpe ratio."""
+    subject = "the only setting never" if trials == 1 else f"none of the {trials:,} settings ever"
+    return {
+        "edge": False,
+        "sentence": f"{_NO_EDGE}: {subject} traded.",
+        "rule": _in_words(rule, "its baseline"),
+        "checks": [],
+        **dict.fromkeys(("deflated_sharpe", "overfitting", "bootstrap")),
+    }
+
+
+def _deflated(excess: Array, trials: float) -> float:
+    """Worthless trials' daily Sharpe ratios have a variance of 1 / days.
+
+    The spread of the ratios that were found would count real differences between settings as luck.
+    """
+    sharpe = sharpe_ratio(excess, 1)
+    if math.isnan(sharpe):
+        return math.nan
+    z = (excess - excess.mean()) / excess.std()
+    skew, kurtosis = float(np.mean(z**3)), float(np.mean(z**4))
+    return deflated_sharpe(sharpe, len(excess), trials, 1 / len(excess), skew, kurtosis)
+
+
+def _checks(
+    winner: Winner, found: dict[str, Any], selection: dict[str, float], rule: Rule
+) -> list[_Check]:
+    """Every condition of an edge, the plainest reason for doubt first."""
+
+    def never(name: str, happened: bool, otherwise: str) -> _Check:
+        return _Check(name, happened, "no", not happened, otherwise)
+
+    def at_least(name: str, value: float, least: float, otherwise: str) -> _Check:
+        return _Check(name, value, f"at least {least:g}", bool(value >= least), otherwise)
+
+    def positive(name: str, value: float, otherwise: str) -> _Check:
+        return _Check(name, value, "above 0", bool(value > 0), otherwise)
+
+    def significant(name: str, test: str, otherwise: str) -> _Check:
+        value, most = found["bootstrap"][test]["p_value"], rule.significance
+        otherwise = f"{otherwise} (p = {value:.2g})"
+        return _Check(
+            f"p-value against {name}", value, f"at most {most:g}", value <= most, otherwise
+        )
+
+    deflated, rival = found["deflated_sharpe"], winner.rival
+    days, sharpe = len(winner.excess), sharpe_ratio(winner.excess, winner.days_per_year)
+    plain = float(np.nan_to_num(found["bootstrap"]["baseline"]["sharpe"]))
+    walked = math.nan if selection["bankrupt"] else selection["sharpe"]
+    checks = [
+        never("Look-ahead or in-sample", winner.look_ahead, "its forecasts had seen the future"),
+        never("Bankrupt", winner.bankrupt, "it went bankrupt"),
+        positive("Sharpe ratio", sharpe, "that is worse than not trading"),
+        at_least("Days", days, FEWEST_DAYS, f"{days} days are too few to judge it"),
+    ]
+    if winner.trades is not None:
+        few = f"it closed too few trades ({winner.trades}) to be judged"
+        checks.append(at_least("Closed trades", winner.trades, _FEWEST_TRADES, few))
+    checks += [
+        significant("not trading", "cash", "luck alone could have given that"),
+        at_least(
+            "Deflated Sharpe ratio", deflated["probability"], rule.deflated_sharpe,
+            f"that is too near the {deflated['hurdle']:.2f} that the luckiest would get by chance",
+        ),
+        positive(f"Sharpe ratio less that of {rival}", sharpe - plain, f"{rival} has {plain:.2f}"),
+        significant(rival, "baseline", f"what it adds to {rival} could be luck"),
+        positive(
+            "Sharpe ratio of the walk-forward selection", walked,
+            "choosing settings from the past alone made no money",
+        ),
+    ]  # fmt: skip
+    if winner.at_full_costs is not None:
+        value = _deflated(winner.at_full_costs, deflated["effective_trials"])
+        name, cheap = (
+            "Deflated Sharpe ratio at the study's costs",
+            "only at costs below the study's",
+        )
+        checks.append(at_least(name, value, rule.deflated_sharpe, f"it stands out {cheap}"))
+    return checks
+
+
+def _in_words(rule: Rule, rival: str) -> str:
+    return (
+        "The setting with the highest Sharpe ratio has an edge only if all of these hold: it has "
+        f"no look-ahead, stays solvent, and has {FEWEST_DAYS} days and, if it deals in straddles, "
+        f"{_FEWEST_TRADES} closed trades; its deflated Sharpe ratio is at least "
+        f"{rule.deflated_sharpe:g}, also at the study's own costs; allowing for the search, it "
+        f"beats both not trading and {rival} with a bootstrap p-value of at most "
+        f"{rule.significance:g}; its Sharpe ratio is above that of {rival}; and the walk-forward "
+        "selection makes money."
+    )
