@@ -89,7 +89,7 @@ def _calendar(name: str, spot: Fetched, spec: MarketSpec, intake: Intake) -> Mar
         raise DataError(f"{spot.label}: {counted(len(dates), 'price')} is too few. Export more.")
     require_spacing(dates, spec.frequency, spot.label)
     _require_positive(dates, values, spot.label)
-    notes = []
+    notes = quality.unpriced(spot.column.dates, spot.series.dates)
     weekends = join.trades_weekends(dates)
     if spec.frequency == "daily":
         require_even_start(dates, spot.label)
@@ -253,7 +253,7 @@ def _plain(market: Market, key: str, spec: SeriesSpec, intake: Intake) -> Array:
     notes = quality.coverage(market.dates, values)
     if key.startswith("extra.") and (values <= 0).any():
         first = market.dates[np.argmax(values <= 0)]
-        text = f"not above zero on {counted(np.sum(values <= 0), 'row')}, first on {first}"
+        text = f"not above zero on {counted(int(np.sum(values <= 0)), 'row')}, first on {first}"
         notes.append(info("sign", f"{text}; models then use its daily change, not its log return"))
     if np.mean(values <= 0) < 0.01:
         notes += quality.jumps(market.dates, values, quality.JUMPS["extra"])

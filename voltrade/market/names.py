@@ -125,6 +125,8 @@ def _symbol(words: list[str]) -> str | None:
     for word in words:
         if word in _SAME_UNDERLYING:
             return _SAME_UNDERLYING[word]
+        if re.fullmatch(rf"{_CURRENCY}\d+[wmy]o", word):  # Refinitiv quotes GBP1MO= on GBP=
+            return word[:3].upper()
     known = _FILLER.union(*_ROLES.values())
     own = [w for w in words if w not in known and not re.fullmatch(r"(v|iv|vol|atm)?\d+\w{0,5}", w)]
     return "_".join(own).upper() or None
@@ -137,13 +139,13 @@ def meanings(table: Table, file: str | None) -> dict[Column, Meaning]:
         for column in found:
             if _words(column.name) == ["vol"]:  # beside prices it is short for volume
                 found[column] = Meaning("other")
-    names = (table.sheet, table.member, file and PurePath(file).name.split(".")[0], table.title)
+    names = (table.sheet, table.member, file and PurePath(file).name.split(".")[0], *table.titles)
     around = [meaning_of(name) for name in names if name and len(name) < 100]
     symbols = [m.symbol for m in around if m.symbol]
     known = [s for s in symbols if is_known(s)]
     symbol = next(iter(known + symbols), None)
     hints = [m for m in around if m.role == "iv" or m.is_dollar_rate]
-    hint = max(hints, key=lambda m: m.index is not None, default=None)
+    hint = max(hints, key=lambda m: (m.index is not None, m.tenor is not None), default=None)
     roles = [meaning.role for meaning in found.values()]
     if hint and hint.role in roles:
         hint = None  # "spot_and_vol.csv": the vol has a column of its own
@@ -164,7 +166,11 @@ def obvious_column(book: Book, file: str | None, key: str) -> tuple[Table, Colum
     """The only column, or the one that is named for the series `key`, or the close."""
     table = book.only_table()
     if len(table.columns) == 1:
-        return table, table.columns[0]
+        only = table.columns[0]
+        # The one that was meant may be among the columns that hold no numbers.
+        if meaning_of(only.name).role == "other" and any(n.kind == "text" for n in table.notes):
+            raise which_column(table, [only], "the only column of numbers is not a close")
+        return table, only
     role, _, tenor = key.partition(".")
     own = {column: meaning_of(column.name) for column in table.columns}
     if role == "iv":

@@ -163,7 +163,9 @@ def _check_unpaired(prices: list[Candidate], told: bool) -> None:
 def _moves_like_a_vol(candidate: Candidate) -> bool:
     values = candidate.column.series.values
     values = values[values > 0]
-    return len(values) > 2 and np.median(values) < 200 and np.diff(np.log(values)).std() > 0.02
+    if len(values) < 3:
+        return False
+    return bool(np.median(values) < 200 and np.diff(np.log(values)).std() > 0.02)
 
 
 def _by_tenor(quotes: list[Candidate]) -> Pairing:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from voltrade.core.arrays import Array, Dates
+from voltrade.market.join import on_weekend
 from voltrade.market.market import CARRY_ROWS, Note
 from voltrade.market.read.grid import counted, info, warning
 
@@ -38,6 +39,17 @@ def coverage(dates: Dates, values: Array) -> list[Note]:
     if (left := len(values) - 1 - rows[-1]) > CARRY_ROWS:
         notes.append(warning("span", f"ends on {dates[rows[-1]]}, {left:,} rows before spot"))
     return notes
+
+
+def unpriced(listed: Dates, priced: Dates) -> list[Note]:
+    """Weekdays that the file lists without a price, which is how some vendors show a holiday."""
+    lost = np.setdiff1d(listed[(listed > priced[0]) & (listed < priced[-1])], priced)
+    lost = lost[~on_weekend(lost)] if len(lost) and not on_weekend(priced).any() else lost
+    if not len(lost):
+        return []
+    return [
+        warning("dropped", f"left out {counted(len(lost), 'row')} without a price, first {lost[0]}")
+    ]
 
 
 def off_calendar(own: Dates, dates: Dates) -> list[Note]:

@@ -128,7 +128,7 @@ def _choose_order(
     """Days since 1970, and the order of the parts if it had to be inferred."""
     told = _order_of(date_format)
     open_orders = [g.spelling.orders for g in groups if len(g.spelling.orders) > 1]
-    orders = [told] if told else list(max(open_orders, key=len, default=("ymd",)))
+    orders = [told] if told else sorted({o for own in open_orders for o in own}) or ["ymd"]
     readings = {order: _days(groups, order, len(texts)) for order in orders}
     fitting = [order for order in orders if readings[order][1].all()]
     if not fitting:

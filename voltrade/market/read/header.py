@@ -24,8 +24,8 @@ class Header:
         The cell in the main header row, which may be blank or repeated.
     keys
         Everything that the column answers to, as `name_key` gives it.
-    title
-        Any text above the main row, which may name the instrument.
+    titles
+        Each text that stands alone above all the values, and so may name the instrument.
     stop
         The first row that is not part of the header.
     """
@@ -33,7 +33,7 @@ class Header:
     names: list[str]
     own: list[str]
     keys: list[frozenset[str]]
-    title: str
+    titles: tuple[str, ...]
     stop: int
     notes: tuple[Note, ...]
 
@@ -64,17 +64,16 @@ def find_header(
         names = [f"column {c + 1}" for c in range(width)]
         notes.append(info("layout", "there is no header, so the columns go by number"))
         keys = [frozenset({name_key(name)}) for name in names]
-        title = " ".join(" ".join(cells) for cells in above.values())
-        return Header(names, [""] * width, keys, title, min(above, default=rows[0]), tuple(notes))
+        titles = _titles(padded, values, names)
+        return Header(names, [""] * width, keys, titles, min(above, default=rows[0]), tuple(notes))
     layers = [] if line else _layers(padded, main, values, date_columns)
     names, keys = _join(padded[main], layers, values, date_columns)
-    title = " ".join(" ".join(cells) for row, cells in above.items() if row != main)
-    stop = main + 1
-    while stop < rows[0] and stop in above and (above[stop][date_column:] or [""])[0].istitle():
-        if any(char.isdigit() for char in above[stop][date_column]):
-            break
-        stop += 1  # labelled rows of metadata
-    return Header(names, padded[main], keys, title, stop, tuple(notes))
+    return Header(names, padded[main], keys, _titles(padded, values, names), main + 1, tuple(notes))
+
+
+def _titles(padded: dict[int, list[str]], values: list[int], names: list[str]) -> tuple[str, ...]:
+    rows = (({cells[c] for c in values} - {""}) or {cells[0]} for cells in padded.values())
+    return tuple(text for texts in rows if len(texts) == 1 for text in texts - {"", *names})
 
 
 def _lacks_row_names(cells: list[str], date_column: int) -> bool:
@@ -102,17 +101,21 @@ def _main_row(
     labelled = [
         r for r in above if over(r, values) and any(map(is_date_name, over(r, [date_column])))
     ]
-    if labelled:
-        return labelled[-1]
     worded = [
         row
         for row in above
         if any(not is_missing(text) or text.isalpha() for text in over(row, values))
         and sum(map(is_number, over(row, values))) * 2 < len(over(row, values))
     ]
+    fullest = max((len(over(row, values)) for row in worded), default=0)
+    if labelled:
+        below = [len(over(row, values)) for row in worded if row > labelled[-1]]
+        if len(over(labelled[-1], values)) >= max(below, default=0):
+            return labelled[-1]
+        worded = [row for row in worded if row > labelled[-1]]
+        return next(row for row in worded if len(over(row, values)) == max(below))
     if not worded:
         return None
-    fullest = max(len(over(row, values)) for row in worded)
     worded = [row for row in worded if len(over(row, values)) == fullest]
     cornered = [row for row in worded if not over(row, [date_column])]
     if cornered and cornered[-1] != worded[-1]:
@@ -187,9 +190,10 @@ def _join(
             pair = (layer[column], main[column])
             keys[column] |= set(map(name_key, (pair[0], "".join(pair), "".join(pair[::-1]))))
         if distinct(wider) > distinct(names):
-            # A row that is the same all along, such as one ticker, adds nothing to a name.
-            better = layer if distinct(names) <= 1 < distinct(layer) == len(values) else wider
-            names = [names[c] if c in dates else name for c, name in enumerate(better)]
+            # A last row that is the same all along, such as one ticker, adds nothing to a name.
+            idle = distinct(names) <= 1 and not any(is_date_name(main[c]) for c in dates)
+            better = layer if idle and distinct(layer) == len(values) else wider
+            names = [better[c] if c in values else name for c, name in enumerate(names)]
     repeated = {name for name, count in Counter(names).items() if count > 1}
     names = [
         f"column {c + 1}" if not name else f"{name} (column {c + 1})" if name in repeated else name

@@ -1,6 +1,7 @@
 """Finding the table in a grid: its date columns, its dated rows, and what surrounds them."""
 
 import re
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -79,7 +80,8 @@ def _upright(grid: Grid, settings: ReadSettings) -> tuple[Grid, list[int]]:
         return grid, found
     if (joined := _join_date_parts(grid)) and (found := _date_columns(joined, settings)):
         return joined, found
-    if any(sum(_strength(cell, None) == 2 for cell in row[:50]) > 2 for row in grid.rows[:_TOP]):
+    across = ([_date_kind(text_of(c), None) for c in row[:50]] for row in grid.rows[:_TOP])
+    if any(kinds.count("day") > 2 for kinds in across):
         width = max(map(len, grid.rows))
         rows = [grid.column(c, range(len(grid.rows))) for c in range(width)]
         notes = (*grid.notes, info("layout", "the dates run across, so each row is a series"))
@@ -87,7 +89,7 @@ def _upright(grid: Grid, settings: ReadSettings) -> tuple[Grid, list[int]]:
         if found := _date_columns(turned, settings):
             return turned, found
     filled = [row for row in grid.rows[:1000] if any(map(text_of, row))]
-    if len(filled) <= 1:
+    if not any(any(map(is_number, row[:50])) for row in filled) and len(filled) < 10:
         raise NoTableError(f"{grid.label}: it holds no rows of data. Export it again.")
     raise NoTableError(
         f"{grid.label}: no column holds dates (a row begins {shown(filled[len(filled) // 2][0])}). "
@@ -95,16 +97,16 @@ def _upright(grid: Grid, settings: ReadSettings) -> tuple[Grid, list[int]]:
     )
 
 
-def _strength(cell: Cell, date_format: str | None) -> int:
-    """2 for what can only be a date, 1 for a number that might be one."""
-    spelling = spelling_of(with_format(text_of(cell), date_format))
-    return 0 if spelling is None else 1 if spelling.is_number else 2
+def _date_kind(text: str, date_format: str | None) -> str | None:
+    """A "day", a "period" such as a month, or a "number" that might count days."""
+    spelling = spelling_of(with_format(text, date_format))
+    return spelling and ("day" if spelling.fields else "period" if spelling.period else "number")
 
 
-def _is_named(grid: Grid, column: int, settings: ReadSettings) -> bool:
+def _is_named(grid: Grid, column: int, settings: ReadSettings, plainly: bool = False) -> bool:
     above = map(text_of, grid.column(column, range(min(_TOP, len(grid.rows)))))
-    if settings.date_column:
-        return name_key(settings.date_column) in map(name_key, above)
+    if settings.date_column or plainly:
+        return name_key(settings.date_column or "date") in map(name_key, above)
     return any(map(is_date_name, above))
 
 
@@ -112,30 +114,28 @@ def _date_columns(grid: Grid, settings: ReadSettings) -> list[int]:
     count = len(grid.rows)
     top = min(count, _TOP)
     sample = [*range(top), *range(top, count, count // _TOP + 1)]
-    strong, named, bare = [], [], []
+    found: dict[str, dict[int, int]] = {"days": {}, "named": {}, "periods": {}, "bare": {}}
     for column in range(max((len(grid.rows[row]) for row in sample), default=0)):
-        cells = [t for t in map(text_of, grid.column(column, sample)) if t and t != "nan"]
-        strengths = [_strength(cell, settings.date_format) for cell in cells]
-        dates, numbers = (
-            strengths.count(2),
-            [c for c, s in zip(cells, strengths, strict=True) if s == 1],
-        )
-        if dates > sum(is_number(c) for c, s in zip(cells, strengths, strict=True) if s < 2):
-            strong.append((column, dates))
+        cells: dict[str | None, list[str]] = defaultdict(list)
+        for text in map(text_of, grid.column(column, sample)):
+            cells[_date_kind(text, settings.date_format)].append(text)
+        numbers = cells["number"]
+        rivals = len(numbers) + sum(map(is_number, cells[None]))
+        if len(cells["day"]) + len(cells["period"]) > rivals:
+            kind = "days" if cells["day"] else "periods"
+            found[kind][column] = len(cells["day"]) + len(cells["period"])
         elif numbers and _is_named(grid, column, settings):
-            named.append((column, len(numbers)))
-        elif len(numbers) > len(cells) / 2 and _counts_days(numbers, column, settings):
-            bare.append((column, len(numbers)))
+            found["named"][column] = len(numbers) + len(cells["day"])
+        elif len(numbers) > rivals / 2 and _counts_days(numbers, column, settings):
+            found["bare"][column] = len(numbers)
     # A date in a title or a footnote does not make a date column.
-    most = max((dates for _, dates in strong + named + bare), default=0)
-    strong, named, bare = ([c for c, n in found if n > most / 8] for found in (strong, named, bare))
-    if not (strong or named or bare) or most * 8 < sum(
-        any(map(is_number, grid.rows[r][:9])) for r in sample
-    ):
+    most = max((n for counts in found.values() for n in counts.values()), default=0)
+    if most * 8 < sum(any(map(is_number, grid.rows[row][:9])) for row in sample):
         return []
-    if strong and not settings.date_column:
-        return strong
-    return sorted(strong + named) or bare[:1]
+    days, named, periods, bare = ([c for c in f if f[c] > most / 8] for f in found.values())
+    # Beside written dates, a column of numbers is dates only if it is called just that.
+    named = [c for c in named if not days or _is_named(grid, c, settings, plainly=True)]
+    return sorted(days + named) or periods or bare[:1]
 
 
 def _counts_days(numbers: list[str], column: int, settings: ReadSettings) -> bool:
@@ -251,7 +251,7 @@ def _check_other_rows(
             undated.append(row)
         elif text.startswith("#"):
             skipped.append(row)
-        elif broken or (numbers and (inside or re.match(r"\W*\d|\w+\W+\d+\W+\d+$", text))):
+        elif broken or (numbers and (inside or _near_date(text))):
             raise DataError(
                 f"{grid.place(row)}: {shown(text)} is not a date, but the row holds data. Mend it, "
                 "or set date_format if the dates are written that way."
@@ -271,6 +271,10 @@ def _check_other_rows(
         what = counted(len(skipped), "row")
         notes.append(info("layout", f"skipped {what} of text, first at {grid.line(skipped[0])}"))
     return notes
+
+
+def _near_date(text: str) -> bool:
+    return sum(map(str.isdigit, text)) >= 4 and not re.search(r"[^\W\d]{4}.*[^\W\d]{4}", text)
 
 
 def _repeats(cells: Sequence[Cell], above: Sequence[Sequence[Cell]]) -> bool:

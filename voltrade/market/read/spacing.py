@@ -5,8 +5,8 @@ import numpy as np
 from voltrade.core.arrays import Dates, Ints
 from voltrade.core.errors import DataError
 from voltrade.market.market import Note
-from voltrade.market.read.dates import DAY, Place, Stamps, weekday
-from voltrade.market.read.grid import counted, info, warning
+from voltrade.market.read.dates import DAY, Stamps, weekday
+from voltrade.market.read.grid import Grid, counted, info, warning
 from voltrade.market.read.settings import Frequency
 
 FIRST_ROWS = 250
@@ -57,7 +57,7 @@ def require_spacing(stamps: Dates, frequency: Frequency, label: str) -> None:
 def require_even_start(dates: Dates, label: str) -> None:
     """Long histories often begin with monthly or weekly rows, which are not days."""
     close = np.diff(dates).astype(np.int64) <= 4
-    runs = np.flatnonzero(np.convolve(close, np.ones(3), "valid") == 3) if len(close) > 3 else []
+    runs = np.flatnonzero(close[2:] & close[1:-1] & close[:-2])
     if len(runs) and runs[0] >= 10 and (early := spacing_of(dates[: runs[0] + 1])) != "daily":
         raise DataError(
             f"{label}: the rows are {early} until {dates[runs[0]]}, not daily. Set "
@@ -66,20 +66,24 @@ def require_even_start(dates: Dates, label: str) -> None:
 
 
 def check_trading_days(stamps: Stamps, label: str) -> None:
-    """Refuse stamps that a change of time zone has moved to the evening before."""
-    days = weekday(stamps.wall // DAY)
-    late_sundays = (days == 6) & (stamps.wall % DAY >= DAY // 2)
-    fridays_lost = (days == 4).sum() <= (days == 3).sum() - late_sundays.sum() / 2
-    if late_sundays.mean() > 0.04 and fridays_lost and not (days == 5).any():
-        example = stamps.wall[np.argmax(late_sundays)].astype("datetime64[s]")
-        raise DataError(
-            f"{label}: weeks begin late on Sunday ({example}), so the stamps seem to be in UTC "
-            'and a day early. Set timezone to the market\'s own, such as "Europe/London" or '
-            '"Asia/Tokyo".'
-        )
+    """Refuse stamps that a change of time zone has moved to the day before or after."""
+    days, seconds = weekday(stamps.wall // DAY), stamps.wall % DAY
+    count = np.bincount(days, minlength=7)
+    for strays, lost, other, what in (
+        ((days == 6) & (seconds >= DAY // 2), 4, 5, "begin late on Sunday"),
+        ((days == 5) & (seconds < DAY // 2), 0, 6, "end early on Saturday"),
+    ):
+        moved = count[lost] <= count[2] - strays.sum() / 2
+        if strays.mean() > 0.04 and moved and not count[other]:
+            example = stamps.wall[np.argmax(strays)].astype("datetime64[s]")
+            raise DataError(
+                f"{label}: weeks {what} ({example}), so the stamps seem to be on another clock "
+                "than the market's, and a day off. Set timezone to the market's own, such as "
+                '"Europe/London" or "Asia/Tokyo".'
+            )
 
 
-def check_order(days: Ints, place: Place) -> list[Note]:
+def check_order(days: Ints, grid: Grid, rows: Ints) -> list[Note]:
     """Either order is fine. Disorder is sorted out, unless it betrays misread dates."""
     _, first = np.unique(days, return_index=True)
     first.sort()
@@ -89,14 +93,15 @@ def check_order(days: Ints, place: Place) -> list[Note]:
     astray = np.flatnonzero(steps > 0 if falling else steps < 0)
     if not len(astray):
         return [info("order", "the newest row is first")] if falling else []
-    where = place(int(first[astray[0] + 1]))
+    row = rows[first[astray[0] + 1]]
     if len(np.unique(np.sign(np.diff(_swap_day_and_month(days))))) == 1:
         raise DataError(
-            f"{where}: the dates are out of order, but in order if day and month are swapped up "
+            f"{grid.place(row)}: the dates are out of order, but in order if day and month are swapped up "
             "to the 12th. A spreadsheet set to another country has garbled them. Export them again."
         )
-    line = where.rpartition(", ")[2]
-    text = f"the dates are out of order in {counted(len(astray), 'place')}, first at {line}"
+    text = (
+        f"the dates are out of order in {counted(len(astray), 'place')}, first at {grid.line(row)}"
+    )
     return [warning("order", f"{text}; the rows are sorted")]
 
 

@@ -89,7 +89,7 @@ class Table:
     label: str
     columns: list[Column]
     dates: Dates
-    title: str
+    titles: tuple[str, ...]
     notes: tuple[Note, ...]
     sheet: str | None = None
     member: str | None = None
@@ -122,10 +122,8 @@ def build_table(grid: Grid, settings: ReadSettings, frequency: Frequency) -> Tab
         words = [c for c in block.columns if kinds[c] == "text"]
         groups = _split_long(layout, words, rows, dates, notes)
         for key, at in groups.items():
-            seconds = dates[at].astype(np.int64)
             if frequency == "daily":
-                own = rows[at]
-                notes += check_order(seconds, lambda i, own=own: grid.place(own[i]))  # type: ignore[misc]
+                notes += check_order(dates[at].astype(np.int64), grid, rows[at])
             for c in numeric:
                 name = header.names[c]
                 keys = header.keys[c] | {name_key(key + name), name_key(key)} - {""}
@@ -134,16 +132,17 @@ def build_table(grid: Grid, settings: ReadSettings, frequency: Frequency) -> Tab
                 columns.append(
                     Column(name, keys, c, rows[at], dates[at], grid, settings, elsewhere)
                 )
-        if words and len(groups) == 1:
-            names = ", ".join(repr(header.names[c]) for c in words[:5])
-            notes.append(info("text", f"left out {counted(len(words), 'column')} of text: {names}"))
+        idle = [c for c in block.columns if kinds[c] != "numbers" and header.own[c]]
+        if idle and len(groups) == 1:
+            names = ", ".join(repr(header.names[c]) for c in idle[:5])
+            notes.append(info("text", f"no numbers in {counted(len(idle), 'column')}: {names}"))
     if not columns:
         raise NoTableError(
             f"{grid.label}: there are dates but no column of numbers. Check the export, or set "
             "separator if the cells are split in another way."
         )
     dates = np.unique(np.concatenate(calendars))
-    return Table(grid.label, columns, dates, header.title, tuple(dict.fromkeys(notes)))
+    return Table(grid.label, columns, dates, header.titles, tuple(dict.fromkeys(notes)))
 
 
 def _select(layout: Layout, block: Block, settings: ReadSettings) -> Block:

@@ -25,6 +25,7 @@ _ALIGNED = "  "
 _SEPARATORS = ("\t", ";", "|", ",", _ALIGNED, " ")
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t ]*', re.IGNORECASE)
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\x1a]")
+_FULL_WIDTH = re.compile("[\uff01-\uff5e]")  # East Asian forms of the ASCII characters
 _OTHER_FORMATS = (
     (r"<(?:!doctype|html|table|\?xml|head|body|meta)", "a web page or XML"),
     (r'\[\s*[\[{]|\{\s*"', "JSON"),
@@ -90,7 +91,7 @@ def _decode(data: bytes, label: str, told: str | None) -> tuple[str, tuple[Note,
             f"{label}: this is neither text nor an Excel, Parquet, zip or gzip file, or it is "
             "damaged. Save the data as CSV."
         )
-    return _INVISIBLE.sub("", text), notes
+    return _FULL_WIDTH.sub(lambda m: chr(ord(m[0]) - 0xFEE0), _INVISIBLE.sub("", text)), notes
 
 
 def _code_page(data: bytes) -> str:
