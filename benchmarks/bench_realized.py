@@ -2,6 +2,7 @@
 
 python benchmarks/bench_realized.py [--ticks 50000000]
 
+Both sides are timed after their imports. voltrade parses on two threads; pandas' reader has one.
 The ticks need 41 bytes each in the temporary folder, and 16 more while they are measured.
 """
 

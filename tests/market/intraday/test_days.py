@@ -157,3 +157,14 @@ def test_of_two_bars_with_one_stamp_the_later_counts():
     table = realized_measures(pd.concat([bars[100:101] * 1.001, bars]))
     assert_same(table, plain_bar_measures(bars))
     assert sum(table.attrs["dropped"].values()) == 1
+
+
+def test_dense_prices_need_not_fall_on_the_grid():
+    prices = wander(pd.date_range("2021-01-04 22:00:01", periods=12_000, freq="7s", tz="UTC"))
+    assert_same(realized_measures(prices), plain_measures(prices))
+
+
+def test_a_day_end_that_strands_sunday_evening_is_doubted():
+    bars = make_bars("2021-01-10 17:00", "2021-01-15 17:00")
+    with pytest.warns(UserWarning, match="6% of the trading"):  # 7 hours of 120
+        assert len(realized_measures(bars, day_end="00:00")) == 5

@@ -38,12 +38,15 @@ REFUSED = {
     lines(BARS, "{t},{close}", header="time,price").replace(".", ","): "line 2: has 3 cells",
     lines(BARS, "{t},{close}").replace(".", ","): "--columns",
     lines(make_quotes(), "{t},{bid},{ask},{bid},{bid}"): "not evenly spaced",
-    lines(BARS, "{t},A,{close}\n{t},B,{open}", header="t,symbol,price"): "one instrument",
+    lines(
+        BARS, "{t},A,{close}\n{t},B,{open}", header="t,symbol,price"
+    ): "line 3: the symbol changes",
     lines(BARS, "{t}," + OHLC + "\n{t},2,2,2,2", header=ROWS[0]): "one instrument",
     with_line(2, "2021-02-30 10:00:00+00:00,1,1,1,1"): "line 2: the stamp",
     with_line(200, "2021-03-03 10:00:00,1,1,1,1"): "line 200: the stamp",
     with_line(200, "2021-03-03 10:00:00Z,1,1,1,1.3x"): "line 200: a price",
     with_line(200, "2021-03-03 10:00:00Z,1,1,1"): "line 200: .* 5 cells",
+    lines(BARS, "{t},{close}", header="t,p\n2021-03-02 21:55Z,about 1"): "line 2: a price",
     "x" * 200_000: "longer than the limit",
     lines(BARS[:3], "{t}" + ",1" * 1001): "over 1,000 columns",
     gzip.compress(TEXT.encode())[:-100]: "cannot be read",

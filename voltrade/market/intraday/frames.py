@@ -102,8 +102,8 @@ def _prices(
 ) -> Iterator[Prices]:
     for batch in batches():
         if symbol is not None:
-            tally.instruments |= {str(s) for s in batch.iloc[:, symbol].dropna().unique()}
-            if sum(isinstance(known, str) for known in tally.instruments) > 1:
+            tally.symbols |= {name_key(str(s)) for s in batch.iloc[:, symbol].dropna().unique()}
+            if len(tally.symbols) > 1:
                 raise several_instruments(name)
         index = pd.DatetimeIndex(batch.iloc[:, stamp])
         stamps = (index if index.tz is None else index.tz_convert(None)).to_numpy()

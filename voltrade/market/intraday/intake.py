@@ -195,6 +195,8 @@ def _describe(source: Source, rhythm: Rhythm) -> str:
         parts.append(f"every {show_span(rhythm.spacing)}")
     if rhythm.lag or source.columns.of_bars:
         parts.append(f"stamped at the {'open' if rhythm.lag else 'close'}")
+    elif rhythm.spacing:
+        parts.append("taken at their stamps (for the closes of bars, see --stamped)")
     parts.append(f"dates {source.spelling}")
     return "; ".join(parts + ["newest first"] * rhythm.newest_first)
 

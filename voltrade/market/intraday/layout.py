@@ -121,10 +121,13 @@ def _header(table: list[list[str]], first: int, width: int) -> tuple[int, list[s
     def has_numbers(row: list[str]) -> bool:
         return any(_NUMBER.fullmatch(cell) for cell in row)
 
-    while first and len(table[first - 1]) == width and has_numbers(table[first - 1][1:]):
+    def is_row(row: list[str]) -> bool:
+        return len(row) == width and (has_numbers(row[1:]) or any(map(spelling, row[:1])))
+
+    while first and is_row(table[first - 1]):
         if table[first - 1][1:] == [str(k) for k in range(len(table[first - 1]) - 1)]:
             return first, ["", *table[first - 1][1:]]  # pandas numbers columns that have no names
-        first -= 1  # a row of data with a bad stamp, which must not pass for a title
+        first -= 1  # a row of data with a bad cell, which must not pass for a title
     above = [row for row in reversed(table[:first]) if not has_numbers(row) and len(row) > 1]
     named = [row for row in above if any(map(role_of, row[1:]))]
     full = [row for row in above if len(row) == width and all(row[1:-1]) and any(row[1:])]

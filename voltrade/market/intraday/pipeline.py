@@ -135,15 +135,18 @@ def measure(
 def _usable_intervals(spacings: set[int], settings: Settings) -> list[int]:
     """Sampling between bars would give returns of zero, which bipower variation takes for calm."""
     step = math.lcm(*spacings)
-    if settings.interval and settings.interval % step:
+
+    def fits(interval: int) -> bool:
+        return interval % step == 0 or interval >= 20 * max(spacings)
+
+    if settings.interval and not fits(settings.interval):
         raise StudyError(
             f"--interval: {show_span(settings.interval)} is not a multiple of the "
             f"{show_span(step)} between the rows. Give --interval {show_span(step)}, or a multiple."
         )
-    if settings.hourly and HOUR % step:
+    if settings.hourly and not fits(HOUR):
         raise StudyError(f"--hourly: rows are {show_span(step)} apart. Give finer prices.")
-    usual = [interval for interval in INTERVALS if interval % step == 0]
-    return usual or [step]
+    return list(filter(fits, INTERVALS)) or [step]
 
 
 def _days(store: DayStore, calendar: Calendar, settings: Settings, tally: Tally) -> Iterator[Day]:

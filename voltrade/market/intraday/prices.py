@@ -122,7 +122,7 @@ def _merge(day: int, by_source: dict[str, Prices], tally: Tally) -> Prices:
 def _without_spikes(prices: Prices, tally: Tally) -> Prices:
     """Drop a price that leaps far from its neighbours while they agree with each other."""
     close = prices.close
-    if len(close) < 3 or close.max() < close.min() * (1 + _SPIKE):
+    if len(close) < 3 or (close[1:] / close[:-1]).max() < 1 + _SPIKE:
         return prices
     returns = np.diff(np.log(close))
     sizes = np.abs(returns)

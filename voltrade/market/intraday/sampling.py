@@ -38,12 +38,10 @@ class Day:
     previous: float
     carried: bool
 
-    @cached_property
-    def path(self) -> Array:
-        """The log of the starting price, then of every price."""
-        first = self.previous if self.carried else self.prices.open[0]
-        path: Array = np.log(np.concatenate([[first], self.prices.close]))
-        return path
+    @property
+    def origin(self) -> float:
+        """The price that the first return starts from."""
+        return self.previous if self.carried else float(self.prices.open[0])
 
     def sample(self, interval: int) -> tuple[Ints, Array]:
         """Grid times from the first price to the last, and the return up to each."""
@@ -53,12 +51,22 @@ class Day:
         first = -((self.start - int(time[0]) - starts) // interval)
         last = max(first, -((self.start - int(time[-1])) // interval))
         grid = self.start + interval * np.arange(first, last + 1)
-        sampled = self.path[np.concatenate([[0], np.searchsorted(time, grid, side="right")])]
-        return grid, sampled[1:] - sampled[:-1]
+        rows = np.searchsorted(time, grid, side="right") - 1
+        return grid, self._returns(self.prices.close[rows])
+
+    def _returns(self, prices: Array) -> Array:
+        ratios = np.empty(len(prices))
+        ratios[0] = prices[0] / self.origin
+        np.divide(prices[1:], prices[:-1], out=ratios[1:])
+        return np.log(ratios, out=ratios)
 
     @cached_property
     def tick_returns(self) -> Array:
-        return self.path[1:] - self.path[:-1]
+        return self._returns(self.prices.close)
+
+    @cached_property
+    def tick_variance(self) -> float:
+        return realized_kernel(self.tick_returns, 0)
 
     @cached_property
     def sparse_returns(self) -> Array:
@@ -67,9 +75,8 @@ class Day:
     @cached_property
     def noise_to_signal(self) -> float:
         """The cautious estimate that sets the kernel's bandwidth: all tick variance is noise."""
-        dense = float(np.square(self.tick_returns).sum())
         sparse = float(np.square(self.sparse_returns).sum())
-        return dense / (2 * len(self.prices) * sparse) if sparse else 1.0
+        return self.tick_variance / (2 * len(self.prices) * sparse) if sparse else 1.0
 
     @cached_property
     def kernel(self) -> float:

@@ -60,7 +60,7 @@ def survey(day: Day, intervals: list[int]) -> Survey:
     return Survey(
         span,
         span / max(len(time) - 1, 1),
-        (float(np.square(day.tick_returns).sum()) - day.kernel) / (2 * len(time)),
+        (day.tick_variance - day.kernel) / (2 * len(time)),
         len(sparse) / 3 * float((sparse**4).sum()),
         day.kernel,
         [float(np.square(day.sample(interval)[1]).sum()) for interval in intervals],

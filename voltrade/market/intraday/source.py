@@ -41,10 +41,10 @@ def runs_backwards(time: Ints) -> bool:
     return bool(np.sign(np.diff(time)).sum() < 0)
 
 
-def several_instruments(name: str) -> DataError:
+def several_instruments(place: str) -> DataError:
     return DataError(
-        f"{name}: the rows name more than one instrument, and returns between them would mean "
-        "nothing. Give one instrument at a time."
+        f"{place}: the symbol changes, and returns between two instruments would mean nothing. "
+        "Give one instrument at a time, or skip that column with a dash in --columns."
     )
 
 
@@ -58,7 +58,7 @@ def find_rhythm(source: Source, first: Prices, stamped: str | None) -> Rhythm:
             "intraday prices. A study reads daily data as it is."
         )
     spacing = _spacing(steps)
-    at_close = re.search(r"close|end", name_key(source.stamp_name))
+    at_close = re.search(r"^(close|end)|(close|end|ending)$", name_key(source.stamp_name))
     if stamped == "close" or (stamped is None and (at_close or not source.columns.of_bars)):
         return Rhythm(spacing, 0, runs_backwards(first.time))
     if not spacing:

@@ -90,7 +90,8 @@ def find_stamp(
 def no_stamps(where: str) -> DataError:
     return DataError(
         f"{where}: found no rows with a time stamp and a price. Each row needs a stamp such as "
-        "2024-01-31 17:05:00; for dates in bare digits, give --date-format, as in %d%m%Y."
+        "2024-01-31 17:05:00 and a plain number. Save a spreadsheet's serial numbers as dates; "
+        "for dates in bare digits, give --date-format, as in %d%m%Y."
     )
 
 

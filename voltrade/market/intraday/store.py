@@ -10,7 +10,7 @@ import numpy as np
 
 from voltrade.core.errors import DataError, OutputError
 from voltrade.market.intraday.clock import show_day
-from voltrade.market.intraday.prices import Prices, join
+from voltrade.market.intraday.prices import Prices
 
 MAX_ROWS_A_DAY = 20_000_000
 
@@ -47,13 +47,20 @@ class DayStore:
     def days(self) -> Iterator[tuple[int, dict[str, Prices]]]:
         for day in sorted(self._pieces):
             sources = self._pieces[day].items()
-            yield day, {name: join([self._read(p) for p in pieces]) for name, pieces in sources}
+            yield day, {name: self._read(pieces) for name, pieces in sources}
 
-    def _read(self, piece: _Piece) -> Prices:
-        self._file.seek(piece.offset)
-        time = np.frombuffer(self._file.read(8 * piece.rows), np.int64)
-        values = np.frombuffer(self._file.read(8 * piece.rows * piece.values))
-        return Prices(time, values.reshape(piece.values, piece.rows))
+    def _read(self, pieces: list[_Piece]) -> Prices:
+        rows = sum(piece.rows for piece in pieces)
+        prices = Prices(np.empty(rows, np.int64), np.empty((pieces[0].values, rows)))
+        at = 0
+        for piece in pieces:
+            self._file.seek(piece.offset)
+            for series in (prices.time, *prices.values):
+                series[at : at + piece.rows] = np.frombuffer(
+                    self._file.read(8 * piece.rows), series.dtype
+                )
+            at += piece.rows
+        return prices.in_order()
 
 
 @contextmanager

@@ -21,6 +21,7 @@ COLUMNS = (
 _WILD_MOVE = 0.25
 _FEW_RETURNS = 12
 _MUCH = 0.05
+_STUBS = 0.01
 
 
 def full_days(
@@ -31,19 +32,25 @@ def full_days(
     A usual day is the upper quartile, which weekend stubs and holidays cannot pull down.
     """
     usual, usual_rows = np.quantile(list(activity.values()), 0.75, axis=0, method="higher")
-    kept, short = {}, []
+    kept, short, stubs = {}, [], 0
     for day, (active, rows) in activity.items():
         coverage = min(active / usual if usual else rows / usual_rows, 1.0)  # a peg never moves
         if coverage >= min_coverage:
             kept[day] = float(coverage)
         elif is_weekend(day):
             tally.drop("rows on weekends", rows)
+            stubs += active
         else:
             tally.drop("rows on short days", rows)
             short.append(show_day(day))
     if short:
         note = f"{some(short, 8)}: left out, as active for under {min_coverage:.0%} of a usual day"
         tally.notes.append(("Short days", note))
+    if (share := stubs / max(sum(active for active, _ in activity.values()), 1)) > _STUBS:
+        tally.warnings.append(
+            f"{share:.0%} of the trading falls on short days dated Saturday or Sunday, and is left "
+            "out. End the day when the market's week ends, or give --min-coverage 0."
+        )
     return kept
 
 

@@ -12,7 +12,8 @@ class Tally:
     dropped: Counter[str] = field(default_factory=Counter)
     notes: list[tuple[str, str]] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
-    instruments: set[int | str] = field(default_factory=set)  # names, or hashes of them
+    symbols: set[str] = field(default_factory=set)  # the instruments that tables have named
+    symbol_hash: int = 0  # and the one that text has
 
     def drop(self, cause: str, rows: int) -> None:
         if rows:

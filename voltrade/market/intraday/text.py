@@ -130,11 +130,11 @@ def _prices(layout: Layout, grammar: Grammar, tally: Tally) -> Iterator[Prices]:
         prices = prices if good.all() else prices[good]
         if not len(prices):
             continue
-        symbols = lines.symbol[good & (lines.symbol != 0)]
-        if len(symbols):
-            tally.instruments |= {int(symbols.min()), int(symbols.max())}
-            if len(tally.instruments) > 1:
-                raise several_instruments(name)
+        named = np.flatnonzero(good & (lines.symbol != 0))
+        if len(named):
+            tally.symbol_hash = tally.symbol_hash or int(lines.symbol[named[0]])
+            if len(others := named[lines.symbol[named] != tally.symbol_hash]):
+                raise several_instruments(f"{name}, line {line + others[0]}")
         if sparse:
             prices = replace(prices, values=_both_sides(prices, quote))
             quote = prices.values[:, -1:]
