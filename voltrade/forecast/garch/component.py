@@ -5,7 +5,7 @@ q[t] = omega + rho q[t-1] + phi (e[t-1]^2 - h[t-1])
 s[t] = alpha (e[t-1]^2 - q[t-1]) + beta s[t-1]
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -33,6 +33,11 @@ class Component(Variant):
 
     def __init__(self) -> None:
         self.recursion, self.measurement, self.smooth = recursion, None, True
+        self.shapes = [
+            (0.993, 0.03, 0.06, 0.85),
+            (0.98, 0.06, 0.05, 0.3),
+            (0.999, 0.005, 0.07, 0.9),
+        ]
         self.parameters = [
             Parameter("omega", TINY),
             Parameter("rho", high=ALMOST_ONE),
@@ -45,9 +50,8 @@ class Component(Variant):
             Limit({"phi": 1, "beta": -1}, 0),
         ]
 
-    def starts(self, sample: Sample, variance: float) -> list[list[float]]:
-        shapes = ((0.993, 0.03, 0.06, 0.85), (0.98, 0.06, 0.05, 0.3), (0.999, 0.005, 0.07, 0.9))
-        return [[(1 - shape[0]) * variance, *shape] for shape in shapes]
+    def start(self, shape: Sequence[float], sample: Sample, variance: float) -> list[float]:
+        return [(1 - shape[0]) * variance, *shape]
 
     def projector(self, own: Array, fitted: Filtered) -> Callable[[Filtered, int], Array]:
         *_, alpha, beta = own.tolist()

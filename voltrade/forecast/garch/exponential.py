@@ -5,12 +5,12 @@ log h[t] = omega + alpha (|z[t-1]| - sqrt(2 / pi)) + gamma z[t-1] + beta log h[t
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from voltrade.core.arrays import Array
-from voltrade.core.jit import REORDER, kernel
+from voltrade.core.jit import kernel
 from voltrade.forecast.garch.ahead import decay, expected_exp, moment_series
 from voltrade.forecast.garch.variant import (
     ALMOST_ONE,
@@ -26,6 +26,7 @@ from voltrade.forecast.garch.variant import (
 
 OMEGA, ALPHA, GAMMA, BETA, IMPLIED = range(OWN, OWN + 5)
 _MEAN_SIZE = math.sqrt(2 / math.pi)
+_SMALL_CHANGE = 0.5
 
 
 class Exponential(Variant):
@@ -37,6 +38,7 @@ class Exponential(Variant):
 
     def __init__(self, implied: bool) -> None:
         self.recursion, self.measurement, self.smooth = recursion, None, False
+        self.shapes = [(0.15, 0.0, 0.96), (0.0, -0.05, 0.995), (0.25, 0.0, 0.5)]
         self.parameters = [
             Parameter("omega"),
             Parameter("alpha", 0),
@@ -46,11 +48,9 @@ class Exponential(Variant):
         ]
         self.limits = []
 
-    def starts(self, sample: Sample, variance: float) -> list[list[float]]:
-        return [
-            [(1 - beta) * math.log(variance), alpha, 0.0, beta, 0.0]
-            for alpha, beta in ((0.15, 0.96), (0.05, 0.99), (0.25, 0.5))
-        ]
+    def start(self, shape: Sequence[float], sample: Sample, variance: float) -> list[float]:
+        alpha, gamma, beta = shape
+        return [(1 - beta) * math.log(variance), alpha, gamma, beta, 0.0]
 
     def projector(self, own: Array, fitted: Filtered) -> Callable[[Filtered, int], Array]:
         """Future shocks are drawn from the fitted ones: under a t law the mean is infinite."""
@@ -71,7 +71,7 @@ class Exponential(Variant):
         return {p.name: x for p, x in zip(self.parameters, values, strict=True) if p.low < p.high}
 
 
-@kernel(fastmath=REORDER)
+@kernel(fastmath={"contract"})
 def recursion(
     theta: Array,
     residuals: Array,
@@ -85,6 +85,7 @@ def recursion(
     beta, implied = theta[BETA], theta[IMPLIED]
     # Before the sample the shock is at its mean. The d_ values are derivatives of the log.
     log_h, size, z, carry = math.log(start[0]), 0.0, 0.0, beta
+    per_vol = 1 / math.sqrt(start[0])
     d_mu, d_ar, by_mu, by_ar = start[1] / start[0], start[2] / start[0], 0.0, 0.0
     d_omega = d_alpha = d_gamma = d_beta = d_implied = 0.0
     for t in range(len(driver)):
@@ -92,11 +93,14 @@ def recursion(
         d_omega, d_beta = 1 + carry * d_omega, log_h + carry * d_beta
         d_alpha, d_gamma = size + carry * d_alpha, z + carry * d_gamma
         d_implied = driver[t] + carry * d_implied
-        log_h = omega + implied * driver[t] + beta * log_h + alpha * size + gamma * z
+        change = omega + implied * driver[t] + (beta - 1) * log_h + alpha * size + gamma * z
+        log_h += change
         if abs(log_h) > LOG_RANGE:
             log_h = math.copysign(LOG_RANGE, log_h)
             d_mu = d_ar = d_omega = d_alpha = d_gamma = d_beta = d_implied = 0.0
-        per_vol = math.exp(-log_h / 2)
+        # Each row waits for this exponential, so take the quick one where it is exact.
+        quick = abs(change) < _SMALL_CHANGE and abs(log_h) < LOG_RANGE
+        per_vol = per_vol * _small_exp(-change / 2) if quick else math.exp(-log_h / 2)
         h = 1 / (per_vol * per_vol)
         paths[0, t], paths[1, t] = h, log_h
         jacobian[MU, t], jacobian[AR, t] = h * d_mu, h * d_ar
@@ -108,3 +112,14 @@ def recursion(
             size, by_z = abs(z) - _MEAN_SIZE, gamma + alpha * math.copysign(1.0, z)
             carry, by_mu = beta - by_z * z / 2, -by_z * per_vol
             by_ar = by_mu * lagged[t]
+
+
+@kernel(fastmath={"contract"})
+def _small_exp(x: float) -> float:
+    """Taylor's series in Estrin's order, whose terms are summed in parallel. For |x| < 1/4."""
+    x2 = x * x
+    x4 = x2 * x2
+    low = 1 + x + x2 * (1 / 2 + x * (1 / 6))
+    middle = 1 / 24 + x * (1 / 120) + x2 * (1 / 720 + x * (1 / 5040))
+    high = 1 / 40320 + x * (1 / 362880) + x2 * (1 / 3628800 + x * (1 / 39916800))
+    return low + x4 * middle + x4 * x4 * high

@@ -104,7 +104,8 @@ def density(theta: Array, residuals: Array, paths: Array, slopes: Array, gradien
     Sets `slopes[0]` and `slopes[1]` to each row's derivative by its variance and by its residual,
     and the tail's entry in `gradient`. `slopes[2]` is scratch space.
     """
-    rows, tail = len(residuals), theta[TAIL]
+    rows = len(residuals)
+    tail: float = theta[TAIL]
     variance, by_variance, by_residual, spread = paths[0], slopes[0], slopes[1], slopes[2]
     total, invalid = 0.0, 0
     for t in range(rows):

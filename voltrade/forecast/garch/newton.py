@@ -19,6 +19,7 @@ Objective = Callable[[Array], tuple[float, Array]]
 
 _MAX_STEPS = 200
 _STEPS_PER_CURVATURE = 12
+_SMOOTH_GOING = 5  # a climb of more steps shows that the curvature must be measured again
 _MAX_BACKTRACKS = 12
 _SUFFICIENT_RISE = 1e-4
 _SAFE_MOVE = 1e-3
@@ -37,6 +38,8 @@ class Region:
         Positions of the parameters that are not pinned by `low == high`.
     spacing
         For each parameter, the step by which the gradient is differenced.
+    roughness
+        The height of any ripples that kinks put on the surface.
     """
 
     low: Array
@@ -45,6 +48,7 @@ class Region:
     limits: Array
     free: list[int]
     spacing: Array
+    roughness: float
 
 
 class Summit(NamedTuple):
@@ -62,19 +66,24 @@ def climb(
 ) -> Summit:
     """Maximise `objective` from a feasible `point`, until a step promises under `tolerance`."""
     value, gradient = objective(point)
-    began, age = value, 1
+    began, age, measured = value, 1, inverse
     if not math.isfinite(value):
         return Summit(point, -math.inf, 0.0, None, False)
     for steps in range(_MAX_STEPS):
         if inverse is None or age > _STEPS_PER_CURVATURE:
-            inverse, age = _inverse_curvature(objective, region, point, gradient), 0
+            inverse = measured = _inverse_curvature(objective, region, point, gradient)
+            age = 0
         trial, slope, move = newton_step(
             point, gradient, inverse, region.rows, region.limits, region.low, region.high
         )
         if abs(slope) < 2 * tolerance:
             if move < _SAFE_MOVE:  # too short to need checking, and it squares the error
                 point, value = trial, value + slope / 2
-            return Summit(point, value, value - began, inverse if steps < 5 else None, True)
+            # BFGS takes a kink for great curvature, and the next window would be stuck on it.
+            inverse = measured if region.roughness else inverse
+            return Summit(
+                point, value, value - began, inverse if steps < _SMOOTH_GOING else None, True
+            )
         found = _line_search(objective, point, value, trial, slope)
         if found is not None:
             trial, value, new_gradient = found

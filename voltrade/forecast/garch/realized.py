@@ -8,7 +8,7 @@ two themselves. The search is over the products phi gamma, in which stationarity
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -31,6 +31,7 @@ from voltrade.forecast.garch.variant import (
 
 # LOGS is pinned: it tells the kernels the form. NOISE is the log of u's variance.
 LOGS, OMEGA, BETA, XI, PHI, TAU1, TAU2, NOISE, FEEDBACK = range(OWN, OWN + 9)
+_LEAST_PHI = 0.05
 
 
 class Realized(Variant):
@@ -45,12 +46,13 @@ class Realized(Variant):
         self.recursion, self.measurement, self.smooth = recursion, measurement, True
         gammas = [f"gamma{lag + 1}" for lag in range(lags)]
         reach = math.inf if leverage else 0
+        self.shapes = [(0.6, 0.35), (0.92, 0.06)]
         self.parameters = [
             Parameter("logs", logs, logs),
             Parameter("omega") if logs else Parameter("omega", TINY),
             Parameter("beta", 0),
             Parameter("xi"),
-            Parameter("phi", 0.05, 20),
+            Parameter("phi", _LEAST_PHI, 1 / _LEAST_PHI),
             Parameter("tau1", -reach, reach),
             Parameter("tau2", -reach, reach),
             Parameter("sigma2_u", -LOG_RANGE),
@@ -60,17 +62,14 @@ class Realized(Variant):
         if logs:
             self.limits.append(Limit(dict.fromkeys(gammas, -1), 0))
 
-    def starts(self, sample: Sample, variance: float) -> list[list[float]]:
+    def start(self, shape: Sequence[float], sample: Sample, variance: float) -> list[float]:
+        beta, feedback = shape
         mean, spread = float(sample.driver.mean()), float(sample.driver.var())
         level = math.log(variance) if self.logs else variance
-        phi = 1.0 if self.logs else min(max(mean / variance, 0.05), 20)
-        noise = math.log(max(spread / 2, TINY))
-        starts = []
-        for beta, feedback in ((0.6, 0.35), (0.92, 0.06)):
-            omega = (1 - beta) * level - feedback / phi * mean
-            own = [self.logs, omega, beta, mean - phi * level, phi, 0.0, 0.0, noise, feedback]
-            starts.append(own + [0.0] * (self.lags - 1))
-        return starts
+        phi = 1.0 if self.logs else min(max(mean / variance, _LEAST_PHI), 1 / _LEAST_PHI)
+        omega, noise = (1 - beta) * level - feedback / phi * mean, math.log(max(spread / 2, TINY))
+        own = [self.logs, omega, beta, mean - phi * level, phi, 0.0, 0.0, noise, feedback]
+        return own + [0.0] * (self.lags - 1)
 
     def projector(self, own: Array, fitted: Filtered) -> Callable[[Filtered, int], Array]:
         """In logs, the surprises in x are drawn from the fitted ones, so the view is unbiased."""
@@ -168,7 +167,8 @@ def measurement(
 ) -> float:
     """The normal log density of u."""
     logs, xi, phi, tau1, tau2 = theta[LOGS] > 0, theta[XI], theta[PHI], theta[TAU1], theta[TAU2]
-    rows, precision = len(residuals), math.exp(-theta[NOISE])
+    noise: float = theta[NOISE]
+    rows, precision = len(residuals), math.exp(-noise)
     variance, state, measure = paths[0], paths[1], driver[len(driver) - rows :]
     by_variance, by_residual = slopes[0], slopes[1]
     squares = by_xi = by_phi = by_tau1 = by_tau2 = 0.0
@@ -187,7 +187,7 @@ def measurement(
         by_tau2 += pull * (z * z - 1)
     gradient[XI], gradient[PHI], gradient[NOISE] = by_xi, by_phi, (squares - rows) / 2
     gradient[TAU1], gradient[TAU2] = by_tau1, by_tau2
-    return -(squares + rows * (math.log(2 * math.pi) + theta[NOISE])) / 2
+    return -(squares + rows * (math.log(2 * math.pi) + noise)) / 2
 
 
 @kernel

@@ -5,6 +5,7 @@ followed too, and the variant's own starting values are tried again: in rotation
 by, and all at once whenever the warm start fails or the data give it a jolt.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -20,50 +21,67 @@ _ROLLING = 1e-6
 _SCOUTING = 1e-3
 _JOLT = 1.0
 _OUT_OF_THE_RUNNING = 4.0
-_SAME_HEIGHT = 1e-4
+_SAME_HEIGHT = 2 * _SCOUTING
 
-_SAME_PLACE = 0.02
+_SAME_PLACE = 0.005
 _FOLLOWED = 3
 _ROWS_PER_START = 21
+_ROWS_PER_WARY_START = 4
+_WARY_ROWS = 63
 _FIRST_TAIL = 1 / 8
 
 
 class Trail(NamedTuple):
-    """The maxima on the window that ended at `row`, highest first."""
+    """The maxima on the window that ended at `row`, highest first.
+
+    Attributes
+    ----------
+    wary_until
+        Until this row fresh starts come often, because there has been more than one maximum.
+    turn
+        How many fresh starts have been made in rotation.
+    """
 
     summits: list[Summit]
     row: int
+    wary_until: int = -1
+    turn: int = 0
 
 
 def search(likelihood: Likelihood, region: Region, row: int, trail: Trail | None) -> Trail:
     """The maxima on the window that ends at `row`, given those of an earlier window."""
     if trail is None:
-        summits = _scout(likelihood, region, [], _starts(likelihood, region), _EXACT)
+        trail, summits = Trail([], row), _scout(likelihood, region, [], slice(None), _EXACT)
+        due = False
     else:
+        tolerance = max(_ROLLING, region.roughness)
         summits = [
-            climb(likelihood, region, old.point, old.inverse, _SCOUTING if rank else _ROLLING)
+            climb(likelihood, region, old.point, old.inverse, _SCOUTING if rank else tolerance)
             for rank, old in enumerate(trail.summits)
         ]
-        turns = range(trail.row // _ROWS_PER_START, row // _ROWS_PER_START)
+        every = _ROWS_PER_WARY_START if row < trail.wary_until else _ROWS_PER_START
+        due = row // every > trail.row // every
         upset = not summits[0].converged or summits[0].rise > _JOLT
-        if turns or upset or len(summits) > 1:
-            starts = _starts(likelihood, region) if turns or upset else []
-            if not upset and row - trail.row < _ROWS_PER_START // 4:
-                starts = [starts[turn % len(starts)] for turn in turns]
-            summits = _scout(likelihood, region, summits, starts, _ROLLING)
+        if upset or (due and row - trail.row > _ROWS_PER_WARY_START):
+            summits = _scout(likelihood, region, summits, slice(None), tolerance)
+        elif due or len(summits) > 1:
+            turn = trail.turn % len(likelihood.variant.shapes)
+            summits = _scout(likelihood, region, summits, slice(turn, turn + due), tolerance)
     if not summits:
         raise FitError("the search for the maximum likelihood did not converge")
-    return Trail(summits, row)
+    wary_until = row + _WARY_ROWS if len(summits) > 1 else trail.wary_until
+    return Trail(summits, row, wary_until, trail.turn + due)
 
 
 def _scout(
     likelihood: Likelihood,
     region: Region,
     known: list[Summit],
-    starts: list[Array],
+    shapes: slice,
     tolerance: float,
 ) -> list[Summit]:
-    """The distinct maxima among `known` and those above `starts`; the highest to `tolerance`."""
+    """The distinct maxima, known or above fresh starts. The highest is found to `tolerance`."""
+    starts = [_start(likelihood, region, shape) for shape in likelihood.variant.shapes[shapes]]
     found = known + [climb(likelihood, region, start, None, _SCOUTING) for start in starts]
     ranked = sorted((s for s in found if s.converged), key=lambda summit: -summit.value)
     if ranked and not (known and ranked[0] is known[0]):
@@ -83,8 +101,9 @@ def _same(one: Summit, other: Summit) -> bool:
     return level or bool(np.abs(one.point - other.point).max() < _SAME_PLACE)
 
 
-def _starts(likelihood: Likelihood, region: Region) -> list[Array]:
+def _start(likelihood: Likelihood, region: Region, shape: Sequence[float]) -> Array:
     returns = likelihood.sample.returns
-    shared = [returns.sum() / len(returns), 0.0, _FIRST_TAIL]
-    own = likelihood.variant.starts(likelihood.sample, float(returns @ returns) / len(returns))
-    return list(np.clip([shared + values for values in own], region.low, region.high))
+    mean, variance = returns.sum() / len(returns), float(returns @ returns) / len(returns)
+    own = likelihood.variant.start(shape, likelihood.sample, variance)
+    start: Array = np.clip([mean, 0.0, _FIRST_TAIL, *own], region.low, region.high)
+    return start

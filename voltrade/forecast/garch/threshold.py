@@ -3,7 +3,7 @@
 h[t] = omega + (alpha + gamma [e[t-1] < 0]) e[t-1]^2 + beta h[t-1] + implied iv[t-1]^2
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -30,8 +30,9 @@ class Threshold(Variant):
     """Without `asymmetric`, gamma is pinned at zero. The driver is the implied variance."""
 
     def __init__(self, asymmetric: bool, implied: bool) -> None:
-        self.asymmetric, self.implied = asymmetric, implied
+        self.implied = implied
         self.recursion, self.measurement, self.smooth = recursion, None, True
+        self.shapes = [(0.08, 0.89), (0.15, 0.4), (0.005, 0.993)]
         self.parameters = [
             Parameter("omega", TINY),
             Parameter("alpha", 0),
@@ -43,13 +44,12 @@ class Threshold(Variant):
         if asymmetric:
             self.limits.append(Limit({"alpha": -1, "gamma": -1}, 0))
 
-    def starts(self, sample: Sample, variance: float) -> list[list[float]]:
-        starts = []
-        for alpha, beta in ((0.08, 0.89), (0.015, 0.98), (0.15, 0.4)):
-            rest = (1 - alpha - beta) * variance
-            implied = rest / 2 / sample.driver.mean() if self.implied else 0.0
-            starts.append([rest / 2 if self.implied else rest, alpha, 0.0, beta, implied])
-        return starts
+    def start(self, shape: Sequence[float], sample: Sample, variance: float) -> list[float]:
+        alpha, beta = shape
+        rest = (1 - alpha - beta) * variance
+        if self.implied:
+            return [rest / 2, alpha, 0.0, beta, rest / 2 / sample.driver.mean()]
+        return [rest, alpha, 0.0, beta, 0.0]
 
     def projector(self, own: Array, fitted: Filtered) -> Callable[[Filtered, int], Array]:
         omega, alpha, gamma, beta, implied = own.tolist()

@@ -91,9 +91,11 @@ class Variant(Protocol):
     measurement: Measurement | None
     smooth: bool
     """False if the likelihood has kinks in the mean."""
+    shapes: Sequence[Sequence[float]]
+    """Starting values that do not depend on the data, one set for each kind of maximum."""
 
-    def starts(self, sample: Sample, variance: float) -> list[list[float]]:
-        """Feasible values of its own parameters, one for each kind of optimum; likeliest first."""
+    def start(self, shape: Sequence[float], sample: Sample, variance: float) -> list[float]:
+        """Feasible values of its own parameters with this shape, for returns of this variance."""
 
     def projector(self, own: Array, fitted: Filtered) -> Callable[[Filtered, int], Array]:
         """The function that gives the expected variance on each of the days after a sample."""
@@ -116,7 +118,8 @@ def region_of(variant: Variant, mean: str, dist: str) -> Region:
         limits += [Limit({name: -1}, -low), Limit({name: 1}, high)]
     limits = [limit for limit in limits if limit.most < math.inf]
     spacing = np.full(len(parameters), 1e-7)
-    if not variant.smooth:
+    kinked = not variant.smooth and mean != "zero"
+    if kinked:
         spacing[[MU, AR]] = 1e-2  # wide enough to average over the kinks
     return Region(
         low=np.array([p.low for p in parameters], float),
@@ -127,4 +130,5 @@ def region_of(variant: Variant, mean: str, dist: str) -> Region:
         limits=np.array([limit.most for limit in limits], float),
         free=free,
         spacing=spacing,
+        roughness=1e-4 if kinked else 0.0,
     )
