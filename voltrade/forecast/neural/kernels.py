@@ -14,6 +14,10 @@ from voltrade.core.arrays import Array, Ints
 from voltrade.core.jit import REORDER, kernel
 
 _SATURATED = 40.0
+_at = np.uint64  # an unsigned index needs no test for counting from the end
+
+Whole = int | np.int64
+"""An integer. A constant is passed as `np.int64`, or numba compiles a version just for it."""
 
 
 class Layout(NamedTuple):
@@ -65,36 +69,61 @@ def squash(net: float, gain: float) -> float:
 
 
 @kernel(fastmath=REORDER)
-def _add_weighted(total: Array, weights: Array, rows: Array) -> None:
-    """total += weights @ rows. At these sizes BLAS spends more on packing than on the sums."""
-    whole = len(weights) - len(weights) % 4
-    for i in range(0, whole, 4):
-        a, b, c, d = weights[i], weights[i + 1], weights[i + 2], weights[i + 3]
-        p, q, r, s = rows[i], rows[i + 1], rows[i + 2], rows[i + 3]
-        for t in range(len(total)):
-            total[t] += a * p[t] + b * q[t] + c * r[t] + d * s[t]
-    for i in range(whole, len(weights)):
-        a, p = weights[i], rows[i]
-        for t in range(len(total)):
-            total[t] += a * p[t]
+def _add_weighted(totals: Array, weights: Array, rows: Array, days: int, down: Whole) -> None:
+    """Add to row j of `totals` the sum over i of a matrix's element (j, i) x row i of `rows`.
+
+    `weights` holds the matrix by rows if `down` is zero, else by columns `down` apart. At these
+    sizes BLAS spends more on packing than on the sums; blocks of 2 x 4 keep the loads few.
+    """
+    size, width = len(totals), len(rows)
+    j_step, i_step = (1, down) if down else (width, 1)
+    for j in range(0, size, 2):
+        one, two = totals[j], totals[min(j + 1, size - 1)]
+        for i in range(0, width - 3, 4):
+            p, q, r, s = rows[i], rows[i + 1], rows[i + 2], rows[i + 3]
+            a, b, c, d = _four(weights, j * j_step + i * i_step, i_step)
+            if j + 1 == size:
+                for t in range(days):
+                    one[t] += a * p[t] + b * q[t] + c * r[t] + d * s[t]
+                continue
+            e, f, g, h = _four(weights, (j + 1) * j_step + i * i_step, i_step)
+            for t in range(days):
+                w, x, y, z = p[t], q[t], r[t], s[t]
+                one[t] += a * w + b * x + c * y + d * z
+                two[t] += e * w + f * x + g * y + h * z
+    for i in range(width - width % 4, width):
+        for j in range(size):
+            one, a, p = totals[j], weights[j * j_step + i * i_step], rows[i]
+            for t in range(days):
+                one[t] += a * p[t]
+
+
+@kernel(inline="always")
+def _four(weights: Array, at: Whole, step: Whole) -> tuple[float, float, float, float]:
+    return weights[at], weights[at + step], weights[at + 2 * step], weights[at + 3 * step]
 
 
 @kernel(fastmath=REORDER)
-def _inner_products(products: Array, series: Array, rows: Array) -> None:
-    """products = rows @ series, over as many days as `series` has."""
-    whole = len(products) - len(products) % 4
-    for i in range(0, whole, 4):
-        a = b = c = d = 0.0
-        p, q, r, s = rows[i], rows[i + 1], rows[i + 2], rows[i + 3]
-        for t in range(len(series)):
-            value = series[t]
-            a, b, c, d = a + value * p[t], b + value * q[t], c + value * r[t], d + value * s[t]
-        products[i], products[i + 1], products[i + 2], products[i + 3] = a, b, c, d
-    for i in range(whole, len(products)):
-        a, p = 0.0, rows[i]
-        for t in range(len(series)):
-            a += series[t] * p[t]
-        products[i] = a
+def _inner_products(products: Array, left: Array, right: Array, lag: Whole, days: int) -> None:
+    """Fill `products`, by rows, with left @ right' over `days` days; `right` is `lag` behind."""
+    size, width = len(left), len(right)
+    for j in range(0, size, 2):
+        k = min(j + 1, size - 1)  # an odd last row is paired with itself
+        one, two = left[j][lag:days], left[k][lag:days]
+        for i in range(0, width - 3, 4):
+            a = b = c = d = e = f = g = h = 0.0
+            p, q, r, s = right[i], right[i + 1], right[i + 2], right[i + 3]
+            for t in range(len(one)):
+                x, y = one[t], two[t]
+                a, b, c, d = a + x * p[t], b + x * q[t], c + x * r[t], d + x * s[t]
+                e, f, g, h = e + y * p[t], f + y * q[t], g + y * r[t], h + y * s[t]
+            for at, sums in ((k * width + i, (e, f, g, h)), (j * width + i, (a, b, c, d))):
+                products[at], products[at + 1], products[at + 2], products[at + 3] = sums
+        for i in range(width - width % 4, width):
+            a, e, p = 0.0, 0.0, right[i]
+            for t in range(len(one)):
+                a, e = a + one[t] * p[t], e + two[t] * p[t]
+            products[k * width + i], products[j * width + i] = e, a
 
 
 @kernel(fastmath=REORDER)
@@ -104,39 +133,40 @@ def forward(layout: Layout, weights: Array, units: Array) -> None:
     days, top = units.shape[1], len(layers) - 1
     for layer in range(1 if layout.fed_back else top + 1):
         below, width, size, at = layers[layer]
-        for j in range(size):
-            row = units[below + width + j]
-            row.fill(0.0)
-            _add_weighted(row, weights[at + j * width : at + (j + 1) * width], units[below:])
-            if layer < top and not layout.fed_back:
-                for t in range(days):
-                    row[t] = squash(row[t], gain)
+        own = units[below + width : below + width + size]
+        own.fill(0.0)
+        _add_weighted(own, weights[at:], units[below : below + width], days, np.int64(0))
+        for j in range(size if layer < top and not layout.fed_back else 0):
+            row = own[j]
+            for t in range(days):
+                row[t] = squash(row[t], gain)
     if layout.fed_back:
-        units[-1].fill(0.0)
-    _add_weighted(units[-1], weights[layout.direct : layout.feedback], units)
+        units[-1:].fill(0.0)
+    linked = units[: layout.feedback - layout.direct]
+    _add_weighted(units[-1:], weights[layout.direct :], linked, days, np.int64(0))
     if layout.fed_back:
         _forward_in_time(layout, weights, units)
 
 
-@kernel(fastmath=REORDER)
+@kernel(fastmath={"contract"})
 def _forward_in_time(layout: Layout, weights: Array, units: Array) -> None:
     """Finish a recurrent pass, given what the inputs add to the first layer and the output."""
     layers, gain, _, feedback, context, fed_back = layout
     top, first, count = len(layers) - 1, layers[0, 1], layers[0, 2]
     for t in range(units.shape[1]):
         for j in range(count):
-            net = units[first + j, t]
+            net = units[_at(first + j), t]
             for i in range(fed_back if t else 0):
-                net += weights[feedback + j * fed_back + i] * units[context + i, t - 1]
-            units[first + j, t] = squash(net, gain)
+                net += weights[_at(feedback + j * fed_back + i)] * units[_at(context + i), t - 1]
+            units[_at(first + j), t] = squash(net, gain)
         for layer in range(1, top + 1):
             below, width, at = layers[layer, 0], layers[layer, 1], layers[layer, 3]
             for j in range(layers[layer, 2]):
-                net = 0.0
+                own = _at(below + width + j)
+                net = units[own, t] if layer == top else 0.0
                 for i in range(width):
-                    net += weights[at + j * width + i] * units[below + i, t]
-                own = below + width + j
-                units[own, t] = units[own, t] + net if layer == top else squash(net, gain)
+                    net += weights[_at(at + j * width + i)] * units[_at(below + i), t]
+                units[own, t] = net if layer == top else squash(net, gain)
 
 
 @kernel(fastmath=REORDER)
@@ -145,18 +175,16 @@ def backward(layout: Layout, weights: Array, units: Array, deltas: Array, days: 
     shift = layout.gain - 1
     for layer in range(len(layout.layers) - 1, 0, -1):
         below, width, size, at = layout.layers[layer]
+        own, above = deltas[below : below + width - 1], deltas[below + width : below + width + size]
+        own.fill(0.0)
+        _add_weighted(own, weights[at:], above, days, width)
         for i in range(width - 1):
-            delta, unit = deltas[below + i], units[below + i]
-            delta.fill(0.0)
-            for j in range(size):
-                weight, above = weights[at + j * width + i], deltas[below + width + j]
-                for t in range(days):
-                    delta[t] += weight * above[t]
+            delta, unit = own[i], units[below + i]
             for t in range(days):
                 delta[t] *= (1 - unit[t]) * (unit[t] + shift)
 
 
-@kernel(fastmath=REORDER)
+@kernel(fastmath={"contract"})
 def _backward_in_time(
     layout: Layout, weights: Array, units: Array, deltas: Array, days: int
 ) -> None:
@@ -165,20 +193,23 @@ def _backward_in_time(
     first, count, output = layers[0, 1], layers[0, 2], len(units) - 1
     for t in range(days - 1, -1, -1):
         heard = count if t + 1 < days else 0  # units that read today's context tomorrow
+        now, later = _at(t), _at(t + 1)
         if context == output:
+            total = deltas[output, now]
             for j in range(heard):
-                deltas[output, t] += weights[feedback + j] * deltas[first + j, t + 1]
+                total += weights[_at(feedback + j)] * deltas[_at(first + j), later]
+            deltas[output, now] = total
         for layer in range(len(layers) - 1, 0, -1):
             below, width, at = layers[layer, 0], layers[layer, 1], layers[layer, 3]
             for i in range(width - 1):
                 total = 0.0
                 for j in range(layers[layer, 2]):
-                    total += weights[at + j * width + i] * deltas[below + width + j, t]
-                if below == context:
-                    for j in range(heard):
-                        total += weights[feedback + j * fed_back + i] * deltas[first + j, t + 1]
-                unit = units[below + i, t]
-                deltas[below + i, t] = total * (1 - unit) * (unit + gain - 1)
+                    total += weights[_at(at + j * width + i)] * deltas[_at(below + width + j), now]
+                for j in range(heard if below == context else 0):
+                    link = weights[_at(feedback + j * fed_back + i)]
+                    total += link * deltas[_at(first + j), later]
+                unit = units[_at(below + i), now]
+                deltas[_at(below + i), now] = total * (1 - unit) * (unit + gain - 1)
 
 
 @kernel(fastmath=REORDER)
@@ -199,18 +230,16 @@ def gradient(
         _backward_in_time(layout, weights, units, deltas, days)
     else:
         backward(layout, weights, units, deltas, days)
+    today, yesterday = np.int64(0), np.int64(1)
     for layer in range(len(layout.layers)):
         below, width, size, at = layout.layers[layer]
-        for j in range(size):
-            own = slopes[at + j * width : at + (j + 1) * width]
-            _inner_products(own, deltas[below + width + j][:days], units[below:])
-    _inner_products(slopes[layout.direct : layout.feedback], error[:days], units)
-    for j in range(layout.layers[0, 2]):
-        at, tomorrow = (
-            layout.feedback + j * layout.fed_back,
-            deltas[layout.layers[0, 1] + j][1:days],
-        )
-        _inner_products(slopes[at : at + layout.fed_back], tomorrow, units[layout.context :])
+        own = deltas[below + width : below + width + size]
+        _inner_products(slopes[at:], own, units[below : below + width], today, days)
+    linked = units[: layout.feedback - layout.direct]
+    _inner_products(slopes[layout.direct :], deltas[-1:], linked, today, days)
+    first = deltas[layout.layers[0, 1] : layout.layers[0, 1] + layout.layers[0, 2]]
+    fed_back = units[layout.context : layout.context + layout.fed_back]
+    _inner_products(slopes[layout.feedback :], first, fed_back, yesterday, days)
 
 
 @kernel(fastmath=REORDER)
@@ -289,10 +318,9 @@ def predict_row(packed: Packed, row: Array, scratch: Array) -> float:
     for i in range(sizes[0]):
         scratch[i] = row[i]
         total += weights[1 + i] * row[i]
-    # Unsigned indices need no test for wrapping round, which would keep the loops scalar.
-    below, width, at = np.uint64(0), np.uint64(sizes[0]), np.uint64(1 + sizes[0])
+    below, width, at = _at(0), _at(sizes[0]), _at(1 + sizes[0])
     for layer in range(1, len(sizes)):
-        own, size = below + width, np.uint64(sizes[layer])
+        own, size = below + width, _at(sizes[layer])
         for j in range(size):
             scratch[own + j] = weights[at + j]
         for i in range(width):
