@@ -232,6 +232,7 @@ def test_own_forecasts_may_be_sparse_and_in_decimals():
     [
         ({"iv": IV.shift(5000, "D")}, "none in common"),
         ({"iv": IV[::21]}, "monthly, not daily"),
+        ({"iv": IV * 1e4}, "would be a vol of about"),
         ({"iv": -IV}, "mostly not above zero"),
         ({"spot": SPOT.diff()}, "look like returns"),
         ({"spot": SPOT[:1]}, "too few"),

@@ -74,6 +74,10 @@ def test_realized_measures_without_implied_vol(draft):
     assert study["strategies"]["allocator"]["type"] == "mean-variance"
 
 
+def test_a_volume_is_not_taken_for_a_vol(draft):
+    assert list(draft({"a.csv": {"Close": SPOT, "Vol": 1e6 * IV}})["markets"]["A"]) == ["spot"]
+
+
 def test_hourly_rows_get_a_study_without_trading(draft):
     hours = pd.date_range("2021-03-01", periods=700, freq="h")
     study = draft({"h.csv": {"close": SPOT.set_axis(hours)}}, frequency="hourly")

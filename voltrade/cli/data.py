@@ -137,6 +137,8 @@ def init(
         lines += [f"{market.name}: {series}; {span}"]
         lines += _note_lines(note for note in market.notes if note.level == "warning")
     lines += [f"Not used: {file}. Add it by hand, or use --spot or --iv." for file in draft.unused]
+    if not any(market.iv for market in draft.markets):
+        lines.append("No column is named like an implied vol. If there is one, name it with --iv.")
     lines.append(f"Wrote {out}. Next: voltrade {draft.command} {shlex.quote(str(out))}")
     _print("\n".join(lines))
 

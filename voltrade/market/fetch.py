@@ -52,8 +52,9 @@ class Intake:
             if spec.file or len(table.columns) > 1:
                 self.note(key, [info("column", _choice(table, column))])
         if table not in self._described:
+            source = table.label.replace(book.label, Path(book.label).name, 1)
             self._described.add(table)
-            self.note(key, (replace(n, text=f"{table.label}: {n.text}") for n in table.notes))
+            self.note(key, (replace(n, text=f"{source}: {n.text}") for n in table.notes))
         self.note(key, column.series.notes)
         if not len(column.series.values):
             raise DataError(f"{column.label}: it has no values. Choose another column.")
@@ -72,7 +73,7 @@ class Intake:
 
 
 def _choice(table: Table, column: Column) -> str:
-    text = f"read from column '{column.name}' of {table.label}"
+    text = f"read from column '{column.name}'"
     if meaning_of(column.name).role != "close":
         return text
     for other in table.columns:

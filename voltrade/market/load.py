@@ -166,6 +166,10 @@ def _vols(market: Market, key: str, spec: SeriesSpec, fetched: Fetched, intake: 
     unit = unit or units.vol_unit(values, market.returns, market.days_per_year, fetched.label)
     values = units.in_percent(values, unit)
     level, moved = units.spot_vol_beside(values, market.returns, market.days_per_year)
+    if level > units.HIGHEST_VOL:
+        raise DataError(
+            f"{fetched.label}: it would be a vol of about {level:,.0f}%. Check the column and unit."
+        )
     if moved and not 0.2 < level / moved < 8:
         text = f"it begins near {level:.3g} vol points while spot's own vol is {moved:.3g}"
         notes.append(warning("level", f"{text}; check the column and the unit"))

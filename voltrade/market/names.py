@@ -37,7 +37,7 @@ _DOLLAR_RATE = re.compile(r"dtb\d+|dgs\d+(mo)?|dff|effr|sofr|irx|tbill|fedfunds|
 _ROLE_WORDS = {
     "other": "open opening openprice bid ask offer volume turnover interest oi change chg return "
     "returns ret dividends splits gains count trades nobs rr bf skew delta flag ouverture "
-    "eröffnung apertura volumen semivariance median subsamples medrv rsv jump",
+    "eröffnung apertura volumen semivariance median subsamples medrv rsv jump mkt tickvol spread",
     "rq": "rq quarticity",
     "bpv": "bpv bv bv5 bipower",
     "rv": "rv rv5 realized realised",
@@ -49,7 +49,7 @@ _ROLE_WORDS = {
     "adjusted": "adj adjusted adjclose",
     "close": "close closing closeprice last settle settlement spot schluss schlusskurs zuletzt "
     "clôture dernier cierre último chiusura fechamento zamkniecie prc trdprc 终值 終値 收盘 收盘价",
-    "price": "price prices mid kurs value level",
+    "price": "price prices mid kurs value indexvalue level",
 }
 _ROLES = {role: vocabulary(words) for role, words in _ROLE_WORDS.items()}
 _FILLER = vocabulary(
@@ -102,7 +102,7 @@ def meaning_of(name: str) -> Meaning:
     if pair and re.match(r" ?[12][05][rb]\d", rest.strip()):  # risk reversals and butterflies
         return Meaning("other", symbol)
     for word in words:
-        index = re.sub("(cls|current|archive|history)$", "", word)
+        index = re.sub("^cboe|(cls|current|archive|history)$", "", word)
         if index in _INDICES:
             tenor, symbol = _INDICES[index]
             return Meaning(

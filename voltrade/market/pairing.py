@@ -11,6 +11,7 @@ from voltrade.core.errors import DataError, suggest
 from voltrade.market.names import PRICES, Meaning, is_currency_pair, is_known, meanings
 from voltrade.market.read.book import Book, listed
 from voltrade.market.read.table import Column, Table
+from voltrade.market.units import HIGHEST_VOL
 
 _MOST_MARKETS = 20
 _MEASURES = {"rv": ("rv", "kernel"), "bpv": ("bpv",), "rq": ("rq",)}
@@ -43,7 +44,7 @@ def pair_up(
     own_quotes = [_chosen(found, text, "--iv", ("iv", *PRICES)) for text in ivs]
     own_prices = [_chosen(found, text, "--spot", PRICES) for text in spots]
     free = [c for c in found if c not in own_quotes + own_prices]
-    quotes = own_quotes or [c for c in free if c.meaning.role == "iv"]
+    quotes = own_quotes or [c for c in free if c.meaning.role == "iv" and not _is_volume(c)]
     prices = own_prices or _prices(free)
     if len(own_prices) == len(own_quotes) > 1:
         pairs = [(price, [quote]) for price, quote in zip(prices, quotes, strict=True)]
@@ -158,6 +159,11 @@ def _check_unpaired(prices: list[Candidate], told: bool) -> None:
         raise _ask("--spot (and --iv)", "Several columns could be the price", prices)
     if any(map(_moves_like_a_vol, prices)):
         raise _ask("--spot (and --iv)", "One of the series may be an implied vol", prices)
+
+
+def _is_volume(candidate: Candidate) -> bool:
+    values = candidate.column.series.values
+    return bool(2 * np.sum(values > HIGHEST_VOL) > len(values))
 
 
 def _moves_like_a_vol(candidate: Candidate) -> bool:

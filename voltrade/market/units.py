@@ -12,6 +12,9 @@ from voltrade.core.errors import DataError
 _FIRST_VALUES = 60
 _FEWEST_RETURNS = 10
 
+HIGHEST_VOL = 1000
+"""A series that is typically above this is a volume or a price."""
+
 VOL_UNITS = {"percent": "vol points (8.5 is 8.5%)", "decimal": "decimals (0.085 is 8.5%)"}
 RATE_UNITS = {"percent": "percent a year", "decimal": "decimals (0.05 is 5% a year)"}
 VARIANCE_UNITS = {
@@ -51,7 +54,7 @@ def _first_rows(values: Array) -> tuple[Array, slice]:
 
 
 def _spot_variance(returns: Array, rows: slice) -> float | None:
-    """The mean squared return, without the largest one: that may be a bad print."""
+    """The mean squared return, without the largest two: they may be a bad print and its undoing."""
     squares = np.sort(returns[max(1, (rows.start or 0) - _FIRST_VALUES) : rows.stop] ** 2)
     return float(squares[:-2].mean()) if len(squares) >= _FEWEST_RETURNS else None
 

@@ -107,6 +107,8 @@ LAYOUTS = {
     "contract month": each_line(lambda i, line: f"{line},{'Jun 21' if i else 'Contract'}"),
     "vintage dates": each_line(lambda i, line: f"{'2024-01-01' if i else 'realtime'},{line}"),
     "time column": text(day="%Y.%m.%d,17:00", head=("Date", "Time", "Close", "Vol")),
+    "stooq": text(day="A.US,%Y%m%d,000000", head=("<TICKER>", "<DATE>", "<TIME>", "Close", "Vol")),
+    "the date twice": text(day="%F,%d %b %Y", head=("DATE", "TIME PERIOD", "Close", "Vol")),
     "date in parts": text(day="%Y,%m,%d", head=("Year", "Month", "Day", "Close", "Vol")),
     "transposed": FRAME.T.to_csv(),
     "long": FRAME.reset_index().melt("Date").to_csv(index=False),
@@ -234,6 +236,13 @@ def test_series_side_by_side_keep_their_own_dates(read):
     for name, fraction in zip(table, (0.5, 0.25), strict=True):
         column = table[name].dropna()
         assert list(column) == list(column.index.day + fraction)
+
+
+def test_a_second_date_column_that_lost_its_format_still_dates_its_series(read):
+    serials = (DAYS[3:] - pd.Timestamp("1899-12-30")).days
+    rows = [f"{a:%F},1,{b},{c.day}\n" for a, b, c in zip(DAYS, serials, DAYS[3:], strict=False)]
+    column = read("Date,A,,B\n" + "".join(rows))["B"].dropna()
+    assert list(column) == list(column.index.day)
 
 
 def test_long_table_with_several_values(read):

@@ -45,6 +45,10 @@ REFUSED = {
     "open quote": (GOOD.replace("03,1.5", '03,"1.5'), "line 4: a quotation mark"),
     "conflict": (GOOD + "2021-03-02,1.6\n", "2021-03-02 appears twice.*line 3.*line 42"),
     "second table": (GOOD.replace("2021-03-03", "Date,Y\n2021-03-03"), "line 4: a second table"),
+    "columns swapped midway": (
+        "When,A,B\n2021-03-01,1,2\nWhen,B,A\n2021-03-02,2,1\n",
+        "line 3: a second table",
+    ),
     "two date columns": (
         "Trade,Spot,Expiry,Vol\n2021-03-01,1,2021-04-01,8\n2021-03-02,1,2021-04-02,8\n",
         "date_column to one of 'Trade', 'Expiry'",

@@ -7,6 +7,7 @@ from voltrade.core.errors import DataError
 from voltrade.market.market import Note
 from voltrade.market.read.grid import Grid, counted, info, text_of, warning
 from voltrade.market.read.numbers import is_missing, is_number
+from voltrade.market.read.spelling import spelling_of
 from voltrade.market.read.words import is_date_name, name_key
 
 _HIGHEST = 60
@@ -43,7 +44,7 @@ def find_header(
 ) -> Header:
     """The header over the dated `rows`; `line` is the user's `header_row`."""
     lengths = Counter(len(grid.rows[row]) for row in rows)
-    width, usual = max(lengths), lengths.most_common(1)[0][0]
+    width, usual = max(*lengths, date_columns[-1] + 1), lengths.most_common(1)[0][0]
     above = {
         row: [" ".join(text_of(cell).split()) for cell in grid.rows[row]]
         for row in range(max(0, rows[0] - _HIGHEST), rows[0])
@@ -62,8 +63,11 @@ def find_header(
     padded = {row: (cells + [""] * width)[:width] for row, cells in above.items()}
     if main is None:
         names = [f"column {c + 1}" for c in range(width)]
+        layers = _layers(padded, -1, values, date_columns)
+        if len(date_columns) > 1 and layers:  # each series' ticker stands over its dates
+            names = [f"{a} {b}".strip() for a, b in zip(layers[-1][1], names, strict=True)]
         notes.append(info("layout", "there is no header, so the columns go by number"))
-        keys = [frozenset({name_key(name)}) for name in names]
+        keys = [frozenset({name_key(name), f"column{c + 1}"}) for c, name in enumerate(names)]
         titles = _titles(padded, values, names)
         return Header(names, [""] * width, keys, titles, min(above, default=rows[0]), tuple(notes))
     layers = [] if line else _layers(padded, main, values, date_columns)
@@ -105,7 +109,7 @@ def _main_row(
         row
         for row in above
         if any(not is_missing(text) or text.isalpha() for text in over(row, values))
-        and sum(map(is_number, over(row, values))) * 2 < len(over(row, values))
+        and sum(map(_is_value, over(row, values))) * 2 < len(over(row, values))
     ]
     fullest = max((len(over(row, values)) for row in worded), default=0)
     if labelled:
@@ -121,6 +125,11 @@ def _main_row(
     if cornered and cornered[-1] != worded[-1]:
         return cornered[0]
     return worded[-1]
+
+
+def _is_value(text: str) -> bool:
+    spelling = spelling_of(text)
+    return is_number(text) or bool(spelling and spelling.fields)
 
 
 def _check_lengths(

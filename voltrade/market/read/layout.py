@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 from voltrade.core.errors import DataError, suggest
 from voltrade.market.market import Note
@@ -115,6 +116,7 @@ def _date_columns(grid: Grid, settings: ReadSettings) -> list[int]:
     top = min(count, _TOP)
     sample = [*range(top), *range(top, count, count // _TOP + 1)]
     found: dict[str, dict[int, int]] = {"days": {}, "named": {}, "periods": {}, "bare": {}}
+    unformatted = []
     for column in range(max((len(grid.rows[row]) for row in sample), default=0)):
         cells: dict[str | None, list[str]] = defaultdict(list)
         for text in map(text_of, grid.column(column, sample)):
@@ -125,9 +127,13 @@ def _date_columns(grid: Grid, settings: ReadSettings) -> list[int]:
             kind = "days" if cells["day"] else "periods"
             found[kind][column] = len(cells["day"]) + len(cells["period"])
         elif numbers and _is_named(grid, column, settings):
+            if found["named"] and len(numbers[0]) == 6:
+                continue  # the time of day, as hhmmss
             found["named"][column] = len(numbers) + len(cells["day"])
         elif len(numbers) > rivals / 2 and _counts_days(numbers, column, settings):
             found["bare"][column] = len(numbers)
+        elif column and len(numbers) == rivals and _lost_format(grid, column, numbers):
+            unformatted.append(column)
     # A date in a title or a footnote does not make a date column.
     most = max((n for counts in found.values() for n in counts.values()), default=0)
     if most * 8 < sum(any(map(is_number, grid.rows[row][:9])) for row in sample):
@@ -135,7 +141,8 @@ def _date_columns(grid: Grid, settings: ReadSettings) -> list[int]:
     days, named, periods, bare = ([c for c in f if f[c] > most / 8] for f in found.values())
     # Beside written dates, a column of numbers is dates only if it is called just that.
     named = [c for c in named if not days or _is_named(grid, c, settings, plainly=True)]
-    return sorted(days + named) or periods or bare[:1]
+    dated = days + named or periods or bare[:1]
+    return sorted(dated + unformatted) if dated else []
 
 
 def _counts_days(numbers: list[str], column: int, settings: ReadSettings) -> bool:
@@ -148,6 +155,15 @@ def _counts_days(numbers: list[str], column: int, settings: ReadSettings) -> boo
         return False
     values = list(map(int, numbers))
     return len(values) > 2 and sorted(set(values)) in (values, values[::-1])
+
+
+def _lost_format(grid: Grid, column: int, numbers: list[str]) -> bool:
+    """Whether this is a later series' own dates, left as Excel's serial numbers."""
+    if len(numbers) < 5 or not all(re.fullmatch(r"[2-5]\d{4}", text) for text in numbers):
+        return False
+    steps = [int(b) - int(a) for a, b in pairwise(numbers[:20])]
+    daily = all(0 < step < 8 for step in steps) or all(-8 < step < 0 for step in steps)
+    return daily and any(map(is_number, grid.column(column + 1, range(min(_TOP, len(grid.rows))))))
 
 
 def _join_date_parts(grid: Grid) -> Grid | None:
@@ -211,9 +227,10 @@ def _choose_date_columns(
         return candidates[:1]
     # Series side by side, each with its own dates, as Bloomberg and Refinitiv add-ins write them.
     own = {name_key(header.own[c]).rstrip("0123456789") for c in candidates}
-    if len(own) == 1 and not any(c + 1 in candidates for c in candidates):
+    if len(own - {""}) <= 1 and not any(c + 1 in candidates for c in candidates):
         return candidates
-    plain = [c for c in candidates if is_date_name(header.own[c])]
+    plain = [c for c in candidates if name_key(header.own[c]) == "date"]
+    plain = plain or [c for c in candidates if is_date_name(header.own[c])]
     last_value = max((c for c, name in enumerate(header.own) if name and c not in names), default=0)
     between = [c for c in candidates[1:] if c < last_value and c - 1 not in candidates]
     if len(plain) == 1 and not between:
@@ -256,7 +273,7 @@ def _check_other_rows(
                 f"{grid.place(row)}: {shown(text)} is not a date, but the row holds data. Mend it, "
                 "or set date_format if the dates are written that way."
             )
-        elif inside and is_date_name(text) and sum(map(bool, cells)) > 1:
+        elif inside and sum(map(bool, cells)) > 1 and _is_header(cells, text, header):
             raise DataError(
                 f"{grid.place(row)}: a second table begins here, with other columns. Save each "
                 "table in a file or sheet of its own."
@@ -269,8 +286,15 @@ def _check_other_rows(
         notes.append(warning("dropped", f"left out {what}, first at {grid.line(undated[0])}"))
     if skipped:
         what = counted(len(skipped), "row")
-        notes.append(info("layout", f"skipped {what} of text, first at {grid.line(skipped[0])}"))
+        within = [row for row in skipped if rows[0] < row < rows[-1]]
+        note, first = (warning, within[0]) if within else (info, skipped[0])
+        notes.append(note("layout", f"skipped {what} of text, such as {grid.line(first)}"))
     return notes
+
+
+def _is_header(cells: Sequence[Cell], date_cell: str, header: Header) -> bool:
+    names = set(header.own) - {""}
+    return is_date_name(date_cell) or not names.isdisjoint(map(text_of, cells))
 
 
 def _near_date(text: str) -> bool:

@@ -96,8 +96,9 @@ def check_order(days: Ints, grid: Grid, rows: Ints) -> list[Note]:
     row = rows[first[astray[0] + 1]]
     if len(np.unique(np.sign(np.diff(_swap_day_and_month(days))))) == 1:
         raise DataError(
-            f"{grid.place(row)}: the dates are out of order, but in order if day and month are swapped up "
-            "to the 12th. A spreadsheet set to another country has garbled them. Export them again."
+            f"{grid.place(row)}: the dates are out of order, but in order if day and month are "
+            "swapped up to the 12th. A spreadsheet set to another country has garbled them. "
+            "Export them again."
         )
     text = (
         f"the dates are out of order in {counted(len(astray), 'place')}, first at {grid.line(row)}"

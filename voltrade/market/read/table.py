@@ -111,7 +111,7 @@ def build_table(grid: Grid, settings: ReadSettings, frequency: Frequency) -> Tab
     notes = [*grid.notes, *layout.notes]
     elsewhere = cache(lambda: _mark_elsewhere(layout))
     columns: list[Column] = []
-    calendars = []
+    calendars, titles = [], list(header.titles)
     for block in layout.blocks:
         block = _select(layout, block, settings)
         rows, dates = _read_dates(grid, block, settings, frequency, notes)
@@ -120,6 +120,8 @@ def build_table(grid: Grid, settings: ReadSettings, frequency: Frequency) -> Tab
         numeric = [c for c in block.columns if kinds[c] == "numbers"]
         numeric = [c for c in numeric if not _numbers_rows(layout, c, rows)] or numeric
         words = [c for c in block.columns if kinds[c] == "text"]
+        labels = (set(map(text_of, _sample(grid, c, rows, 40))) for c in words)
+        titles += [texts.pop() for texts in labels if len(texts) == 1]  # a ticker on every row
         groups = _split_long(layout, words, rows, dates, notes)
         for key, at in groups.items():
             if frequency == "daily":
@@ -142,7 +144,7 @@ def build_table(grid: Grid, settings: ReadSettings, frequency: Frequency) -> Tab
             "separator if the cells are split in another way."
         )
     dates = np.unique(np.concatenate(calendars))
-    return Table(grid.label, columns, dates, header.titles, tuple(dict.fromkeys(notes)))
+    return Table(grid.label, columns, dates, tuple(titles), tuple(dict.fromkeys(notes)))
 
 
 def _select(layout: Layout, block: Block, settings: ReadSettings) -> Block:
