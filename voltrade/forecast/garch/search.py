@@ -26,8 +26,9 @@ _SAME_HEIGHT = 2 * _SCOUTING
 _SAME_PLACE = 0.005
 _FOLLOWED = 3
 _ROWS_PER_START = 21
-_ROWS_PER_WARY_START = 4
+_ROWS_PER_WARY_START = 5
 _WARY_ROWS = 63
+_MISSED_ROWS = 10
 _FIRST_TAIL = 1 / 8
 
 
@@ -36,52 +37,54 @@ class Trail(NamedTuple):
 
     Attributes
     ----------
-    wary_until
-        Until this row fresh starts come often, because there has been more than one maximum.
     turn
         How many fresh starts have been made in rotation.
+    rivalry
+        The last row that had more than one maximum, and where they were.
     """
 
     summits: list[Summit]
     row: int
-    wary_until: int = -1
     turn: int = 0
+    rivalry: tuple[int, Sequence[Summit]] = (-_WARY_ROWS, ())
 
 
 def search(likelihood: Likelihood, region: Region, row: int, trail: Trail | None) -> Trail:
     """The maxima on the window that ends at `row`, given those of an earlier window."""
+    shapes = likelihood.variant.shapes
     if trail is None:
-        trail, summits = Trail([], row), _scout(likelihood, region, [], slice(None), _EXACT)
-        due = False
+        trail, summits, tolerance, starts, due = Trail([], row), [], _EXACT, [], False
     else:
         tolerance = max(_ROLLING, region.roughness)
         summits = [
             climb(likelihood, region, old.point, old.inverse, _SCOUTING if rank else tolerance)
             for rank, old in enumerate(trail.summits)
         ]
-        every = _ROWS_PER_WARY_START if row < trail.wary_until else _ROWS_PER_START
-        due = row // every > trail.row // every
+        since, rivals = row - trail.rivalry[0], trail.rivalry[1]
+        every = _ROWS_PER_WARY_START if since < _WARY_ROWS else _ROWS_PER_START
+        due, starts = row // every > trail.row // every, []
+        if len(summits) == 1 and since < _MISSED_ROWS:  # a maximum that has gone often comes back
+            starts = [max(rivals, key=lambda rival: _distance(rival, summits[0])).point]
         upset = not summits[0].converged or summits[0].rise > _JOLT
-        if upset or (due and row - trail.row > _ROWS_PER_WARY_START):
-            summits = _scout(likelihood, region, summits, slice(None), tolerance)
-        elif due or len(summits) > 1:
-            turn = trail.turn % len(likelihood.variant.shapes)
-            summits = _scout(likelihood, region, summits, slice(turn, turn + due), tolerance)
+        if not upset and not (due and row - trail.row >= _ROWS_PER_WARY_START):
+            shapes = [shapes[trail.turn % len(shapes)]] if due else []
+    starts += [_start(likelihood, region, shape) for shape in shapes]
+    if starts or len(summits) > 1:
+        summits = _scout(likelihood, region, summits, starts, tolerance)
     if not summits:
         raise FitError("the search for the maximum likelihood did not converge")
-    wary_until = row + _WARY_ROWS if len(summits) > 1 else trail.wary_until
-    return Trail(summits, row, wary_until, trail.turn + due)
+    rivalry = (row, summits) if len(summits) > 1 else trail.rivalry
+    return Trail(summits, row, trail.turn + due, rivalry)
 
 
 def _scout(
     likelihood: Likelihood,
     region: Region,
     known: list[Summit],
-    shapes: slice,
+    starts: list[Array],
     tolerance: float,
 ) -> list[Summit]:
-    """The distinct maxima, known or above fresh starts. The highest is found to `tolerance`."""
-    starts = [_start(likelihood, region, shape) for shape in likelihood.variant.shapes[shapes]]
+    """The distinct maxima, known or above `starts`. The highest is found to `tolerance`."""
     found = known + [climb(likelihood, region, start, None, _SCOUTING) for start in starts]
     ranked = sorted((s for s in found if s.converged), key=lambda summit: -summit.value)
     if ranked and not (known and ranked[0] is known[0]):
@@ -97,8 +100,11 @@ def _scout(
 
 def _same(one: Summit, other: Summit) -> bool:
     """At one place, or on one level ridge."""
-    level = abs(one.value - other.value) < _SAME_HEIGHT
-    return level or bool(np.abs(one.point - other.point).max() < _SAME_PLACE)
+    return abs(one.value - other.value) < _SAME_HEIGHT or _distance(one, other) < _SAME_PLACE
+
+
+def _distance(one: Summit, other: Summit) -> float:
+    return float(np.abs(one.point - other.point).max())
 
 
 def _start(likelihood: Likelihood, region: Region, shape: Sequence[float]) -> Array:
