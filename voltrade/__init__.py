@@ -7,6 +7,8 @@ importing voltrade costs nothing.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from voltrade.core.version import VERSION
+
 if TYPE_CHECKING:
     from voltrade.api import (
         Results,
@@ -26,7 +28,7 @@ if TYPE_CHECKING:
     from voltrade.trading.orders import ClosePosition, OpenStraddle, TargetWeight
     from voltrade.trading.views import View
 
-__version__ = "0.1.0"
+__version__ = VERSION
 __all__ = [
     "Book",
     "ClosePosition",

@@ -71,6 +71,8 @@ def print_summary(outcome: Outcome) -> None:
     out.print(f"\n{plain(headline)}", style="bold")
     for sentence in evidence:
         out.print(plain(sentence))
+    if "verdict" in summary:
+        out.print(summary["verdict"]["rule"], style="dim")
 
 
 def print_list(

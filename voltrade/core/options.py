@@ -30,7 +30,7 @@ def configurable(cls: type[T]) -> type[T]:
     return cast(type[T], pydantic.dataclasses.dataclass(cls, kw_only=True, config=_CONFIG))
 
 
-def describe_options(cls: type) -> dict[str, tuple[Any, str]]:
+def describe_options(cls: object) -> dict[str, tuple[Any, str]]:
     """Each option of a `configurable` class: its default (`...` if required) and its meaning."""
     fields = getattr(cls, "__pydantic_fields__", {})
     return {
@@ -53,6 +53,10 @@ def build(factory: Callable[..., T], options: Any, where: str) -> T:
         for key in options:
             if key not in parameters:
                 raise StudyError(f"{where}.{key}: unknown key. {suggest(str(key), parameters)}")
+    for key, (default, _) in describe_options(factory).items():
+        # pydantic would read `true` as the number 1.
+        if isinstance(options.get(key), bool) and type(default) in (int, float):
+            raise StudyError(f"{where}.{key}: should be a number (got {options[key]}).")
     try:
         return factory(**options)
     except pydantic.ValidationError as error:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from voltrade.report.formats import is_missing, money, p_value, percent, plural, span, two
+from voltrade.report.formats import anything, is_missing, money, p_value, percent, plural, span, two
 from voltrade.report.reading import Reading, Row
 from voltrade.study.backtests import ALWAYS_SHORT
 from voltrade.study.outcome import Outcome
@@ -49,6 +49,8 @@ def _trading(reading: Reading) -> Iterator[str]:
         best = family.to_dict("records")[0]
         if not is_missing(best["sharpe"]):
             yield _best_of(reading, best, family, str(versus))
+    if ranked["versus"].duplicated().any() and ranked["sharpe"].max() > 0:
+        yield "The best of several looks better than it is; a sweep's verdict allows for that."
 
 
 def _headline(ranked: pd.DataFrame) -> str:
@@ -81,10 +83,15 @@ def _best_of(reading: Reading, best: Row, family: pd.DataFrame, versus: str) -> 
     baseline = metrics[same & metrics["baseline"]].iloc[0]
     kind = "straddle backtest" if versus == ALWAYS_SHORT else "allocation"
     opening = f"The best of {plural(len(family), kind)}" if len(family) > 1 else f"The {kind}"
+    over_cash = (
+        ""
+        if best["excess_pnl"] == best["pnl"]
+        else f" ({money(best['excess_pnl'])} net of interest)"
+    )
     told = (
         f"{opening} ({reading.describe(best)}) {'made' if best['pnl'] >= 0 else 'lost'} "
-        f"{money(abs(best['pnl']))}, or {percent(best['annual_return'])} a year, with a Sharpe "
-        f"ratio of {two(best['sharpe'])} against {two(baseline['sharpe'])} for "
+        f"{money(abs(best['pnl']))}{over_cash}, or {percent(best['annual_return'])} a year, with "
+        f"a Sharpe ratio of {two(best['sharpe'])} against {two(baseline['sharpe'])} for "
         f"{_baseline_name(versus)}."
     )
     if is_missing(best["sharpe_low"]):
@@ -92,8 +99,7 @@ def _best_of(reading: Reading, best: Row, family: pd.DataFrame, versus: str) -> 
     told += f" Its 95% interval is {span(best['sharpe_low'], best['sharpe_high'])}"
     if not is_missing(best["lead_low"]):
         told += f", and that of its lead is {span(best['lead_low'], best['lead_high'])}"
-    picked = " Being picked as the best flatters it; a sweep's verdict allows for that."
-    return f"{told}.{picked if len(family) > 1 and best['sharpe'] > 0 else ''}"
+    return f"{told}."
 
 
 def headline_window(accuracy: pd.DataFrame) -> pd.DataFrame:
@@ -134,10 +140,28 @@ def _forecasting(reading: Reading) -> Iterator[str]:
         if best["forecaster"] == best["benchmark"]:
             yield f"{told}, and is the benchmark."
         else:
-            test = best["note"] or f"Diebold-Mariano p-value {p_value(best['dm_p_value'])}"
+            test = (
+                best["note"] or f"by {best['loss'].upper()}, p-value {p_value(best['dm_p_value'])}"
+            )
             yield f"{told}, {two(best['rmse_ratio'])} times that of {best['benchmark']} ({test})."
 
 
 def _sweep(reading: Reading) -> Iterator[str]:
-    yield reading.summary["verdict"]["sentence"]
-    yield f"Tested: {plural(len(reading.tables['sweep']), 'setting')} {_scope(reading)}."
+    verdict, size = reading.summary["verdict"], reading.summary["sweep"]
+    yield verdict["sentence"]
+    places = {"compiled": "in the compiled replay", "event": "on the event engine"}
+    engines = " and ".join(f"{n:,} {places[name]}" for name, n in size["engines"].items() if n)
+    costs = "" if any(key.startswith("costs") for key in size["keys"]) else f", {_costs(reading)}"
+    yield f"Tested: {plural(size['settings'], 'setting')} ({engines}) {_scope(reading)}{costs}."
+    if best := verdict["best"]:
+        values = "".join(f", {key} = {anything(v)}" for key, v in best["settings"].items())
+        yield f"The winner is {reading.describe({**best, **best['metrics']})}{values}."
+        deflated, walked = verdict["deflated_sharpe"], verdict["selection"]
+        yield (
+            f"The settings amount to {deflated['effective_trials']:,.0f} independent trials, of "
+            f"which the luckiest would have a Sharpe ratio of {two(deflated['hurdle'])}. The "
+            f"deflated Sharpe ratio is {two(deflated['probability'])}, and the probability of "
+            f"backtest overfitting {two(verdict['overfitting']['probability'])}. Choosing from the "
+            f"past alone gave a Sharpe ratio of {two(walked['sharpe'])}, against "
+            f"{two(walked['hindsight']['sharpe'])} for the winner on the same days."
+        )

@@ -12,8 +12,7 @@ _VOL = "Annualised vol (%)"
 
 
 def _name(reading: Reading, rows: pd.DataFrame) -> str:
-    first = rows.iloc[0].to_dict()
-    return reading.name({**first, "forecaster": style.label(first["forecaster"])})
+    return style.model_label(reading, rows.iloc[0].to_dict())
 
 
 def forecast_figure(reading: Reading, market: str) -> Figure:
@@ -50,8 +49,6 @@ def forecast_figure(reading: Reading, market: str) -> Figure:
     for axes in grid[: len(panels)][-columns:]:
         style.date_axis(axes, 11 if columns == 1 else 5)
         axes.tick_params(labelbottom=True)
-    span = f", over the next {views['rows'].iloc[0]} rows" if len(views) else ""
-    figure.suptitle(f"{style.label(market)}{span}", x=0.01, ha="left", size=10, weight="bold")
     figure.supylabel(_VOL, size=9)
     style.legend(figure, [(line, name) for name, line in entries.items()])
     return figure
@@ -71,7 +68,6 @@ def horizon_figure(reading: Reading, accuracy: pd.DataFrame) -> Figure:
     axes.set_xticks(range(len(windows)), windows)
     axes.margins(x=0.04)
     axes.set(
-        title=style.label(accuracy["market"].iloc[0]),
         xlabel="Window (rows ahead)",
         ylabel=f"RMSE / RMSE of {style.label(accuracy['benchmark'].iloc[0])}",
     )
@@ -94,7 +90,6 @@ def decomposition_figure(reading: Reading, components: pd.DataFrame) -> Figure:
         if len(rows):
             line = style.plot_series(axes, rows["date"], rows["value"], 700, color=ink, lw=width)
             entries.append((line, name))
-    top.set(title=f"{style.label(components['market'].iloc[0])}: {_name(reading, components)}")
     top.set_ylabel(_VOL)
     bottom.set_ylabel("Vol points")
     style.date_axis(bottom)
@@ -113,7 +108,7 @@ def response_figure(reading: Reading, response: pd.DataFrame) -> Figure:
         )
         axes.plot(rows["rows_ahead"], rows["response"], color=colour)
         axes.axhline(0, color=style.MUTED, linewidth=0.8)
-        title = f"{_name(reading, rows)}: a shock to {style.label(series)}"
+        title = f"A shock to {style.label(series)}"
         axes.set(title=title, xlabel="Rows after the shock")
     grid[0].set_ylabel("Long-run component (vol points)")
     return figure

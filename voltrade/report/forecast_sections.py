@@ -14,9 +14,11 @@ _MOST_DECOMPOSITIONS = 8
 
 def forecasts_section(reading: Reading) -> Section:
     blocks: list[Block] = []
+    spans = reading.tables["forecasts"].groupby("market")["rows"].first()
     for market in (record["market"] for record in reading.summary["markets"]):
         draw = partial(figures.forecast_figure, reading, market)
-        blocks.append(Chart(f"forecasts {market}", market, draw, open=not blocks))
+        title = f"{market}: vol over the next {spans[market]} rows" if market in spans else market
+        blocks.append(Chart(f"forecasts {market}", title, draw, open=not blocks))
     if reading.summary["command"] == "run":
         blocks.append(tables.accuracy_table(reading.tables["accuracy"]))
     blocks += [*_decompositions(reading), tables.tally_table(reading)]
@@ -48,7 +50,7 @@ def comparison_sections(reading: Reading) -> Iterator[Section]:
     charts = [
         Chart(
             f"response {market} {name}",
-            f"{market}: response of {name}'s long-run component",
+            f"{market}: long-run response in {reading.name(rows.iloc[0].to_dict())}",
             partial(figures.response_figure, reading, rows),
             "From a vector autoregression over the whole sample, with a 95% band.",
             open=False,
@@ -71,5 +73,5 @@ def _decompositions(reading: Reading) -> Iterator[Chart]:
     groups = components.merge(split).groupby(keys, sort=False)
     for place, ((market, name), rows) in enumerate(groups):
         draw = partial(figures.decomposition_figure, reading, rows)
-        title = f"{market}: decomposition by {name}"
+        title = f"{market}: decomposition by {reading.name(rows.iloc[0].to_dict())}"
         yield Chart(f"decomposition {market} {name}", title, draw, note, open=place == 0)

@@ -99,7 +99,8 @@ def accuracy_table(accuracy: pd.DataFrame, title: str = "Forecast accuracy") -> 
     ]
     note = (
         f"In vol points, on the same days, against {_listed(accuracy['target'])} vol. The "
-        f"benchmark is {_listed(accuracy['benchmark'])}; DM is the Diebold-Mariano test against it."
+        f"benchmark is {_listed(accuracy['benchmark'])}; DM is the Diebold-Mariano test against it"
+        f", by {_listed(accuracy['loss']).upper()}."
     )
     return Table(title, with_window(accuracy), columns, note if len(accuracy) else "")
 

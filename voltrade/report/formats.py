@@ -1,6 +1,5 @@
 """How numbers read, the same in the terminal and on the page."""
 
-import math
 from collections.abc import Callable
 from typing import Any
 
@@ -12,7 +11,7 @@ BLANK = "–"
 
 
 def is_missing(value: Any) -> bool:
-    return value is None or value is pd.NaT or (isinstance(value, float) and math.isnan(value))
+    return pd.isna(value) is True
 
 
 def _numeric(spec: str) -> Format:

@@ -19,6 +19,7 @@ from voltrade.report.formats import is_missing
 from voltrade.report.headline import headline_tables
 from voltrade.report.provenance import quality_section, rerun_section
 from voltrade.report.reading import Reading, Row
+from voltrade.report.sweep_sections import sweep_sections
 from voltrade.report.trading_sections import account_sections, trades_section
 from voltrade.study.outcome import Outcome
 
@@ -34,6 +35,8 @@ def sections_of(reading: Reading) -> Iterator[Section]:
     elif command == "forecast":
         yield forecasts_section(reading)
         yield from comparison_sections(reading)
+    else:
+        yield from sweep_sections(reading)
     yield quality_section(reading)
     yield rerun_section(reading)
 
@@ -74,7 +77,9 @@ def figures_of(outcome: Outcome) -> dict[str, Figure]:
     for section in sections_of(Reading(outcome)):
         for chart in (block for block in section.blocks if isinstance(block, Chart)):
             name = re.sub(r"[^a-z0-9]+", "-", chart.name.lower()).strip("-")[:80]
-            figures[f"{name}-{len(figures)}" if name in figures else name] = _draw(chart)
+            figure = figures[f"{name}-{len(figures)}" if name in figures else name] = _draw(chart)
+            title = style.label(chart.title, 110)
+            figure.suptitle(title, x=0.01, ha="left", size=10, weight="bold", parse_math=False)
     return figures
 
 

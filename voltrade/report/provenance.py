@@ -54,7 +54,7 @@ def rerun_section(reading: Reading) -> Section:
             f"{summary['command']}` on it. The same files and versions give the same numbers."
         )
     else:
-        lead = "This study was given as Python objects; its series are not stored here."
+        lead = "This study came from Python or the demo, so it has no file. Its settings follow."
     return Section("rerun", "Rerunning this", lead, [*([files] if len(hashes) else []), *blocks])
 
 

@@ -51,10 +51,11 @@ class Reading:
 
     @cached_property
     def ranked(self) -> pd.DataFrame:
-        """The backtests, best first: honest before look-ahead, solvent before bankrupt."""
+        """The backtests, straddles first, then from the best: honest, solvent, by Sharpe ratio."""
         metrics = self.tables["metrics"]
+        order = {"versus": True, "look_ahead": True, "bankrupt": True, "sharpe": False}
         return metrics[~metrics["baseline"]].sort_values(
-            ["look_ahead", "bankrupt", "sharpe"], ascending=[True, True, False], kind="stable"
+            list(order), ascending=list(order.values()), kind="stable"
         )
 
     @cached_property
@@ -62,7 +63,7 @@ class Reading:
         """The backtests shown in detail: each strategy's best, or with many, each market's."""
         best = self.ranked.drop_duplicates(["market", "strategy"])
         if len(best) > _MOST_SHOWN_IN_DETAIL:
-            best = best.drop_duplicates(["market"])
+            best = best.drop_duplicates(["market", "versus"])
         return list(best.to_dict("records"))
 
     def of(self, table: str, row: Row) -> pd.DataFrame:

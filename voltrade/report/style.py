@@ -18,11 +18,13 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from voltrade.core.files import replacing
+from voltrade.report.reading import Reading, Row
 
 WIDTH = 9.6
 INK, MUTED, GAIN, LOSS = "#1c2430", "#8a93a0", "#2a7f62", "#c0392b"
 
 _LONGEST_LABEL = 36
+_LEGEND_CHARACTERS = 125
 _RC: dict[Any, Any] = {
     "font.size": 9,
     "axes.titlesize": 10,
@@ -62,16 +64,22 @@ def new_figure(
     return figure, list(figure.subplots(rows, columns, squeeze=False, **grid).flat)
 
 
-def label(text: object) -> str:
+def label(text: object, longest: int = _LONGEST_LABEL) -> str:
     """A user's name, cut to fit and free of characters that XML forbids."""
     shown = "".join(char if char.isprintable() else " " for char in str(text))
-    return shown if len(shown) <= _LONGEST_LABEL else f"{shown[: _LONGEST_LABEL - 1]}…"
+    return shown if len(shown) <= longest else f"{shown[: longest - 1]}…"
+
+
+def model_label(reading: Reading, row: Row) -> str:
+    """A forecaster's name with its tags, which no length of name can push out."""
+    return reading.name({**row, "forecaster": label(row["forecaster"])})
 
 
 def legend(figure: Figure, entries: Iterable[tuple[Artist, str]]) -> None:
     """A legend under the figure, which grows to hold it."""
     handles, names = zip(*entries, strict=True)
-    columns = max(1, min(len(names), 125 // (max(map(len, names)) + 9)))
+    widths = [len(name) + 9 for name in names]
+    columns = len(names) if sum(widths) <= _LEGEND_CHARACTERS else _LEGEND_CHARACTERS // max(widths)
     figure.set_figheight(figure.get_figheight() + 0.19 * -(-len(names) // columns))
     drawn = figure.legend(handles, ["name"] * len(names), loc="outside lower center", ncols=columns)
     for text, name in zip(drawn.get_texts(), names, strict=True):

@@ -27,9 +27,8 @@ def equity_figure(reading: Reading, rows: list[Row]) -> Figure:
         line = style.plot_series(top, days, 100 * (equity / capital - 1), points, **look)
         look["linewidth"] = 0.8
         style.plot_series(bottom, days, -100 * drawdowns(equity, capital), points, **look)
-        entries.append((line, _legend_name(reading, row)))
+        entries.append((line, style.model_label(reading, row)))
     top.axhline(0, color=style.MUTED, linewidth=0.8)
-    top.set_title(f"{style.label(rows[0]['market'])}, {style.label(rows[0]['strategy'])}")
     top.set_ylabel("Return on capital (%)")
     bottom.set_ylabel("Drawdown (%)")
     style.date_axis(bottom)
@@ -48,7 +47,7 @@ def attribution_figure(reading: Reading, row: Row) -> Figure:
     for key in daily.columns:
         look = {"color": colours[key], "linewidth": 1.8 if key == "pnl" else 1.0}
         style.plot_series(left, ledger["date"], daily[key].cumsum(), points, **look)
-    left.set(title=_title(reading, row), ylabel="Cumulative P&L (% of capital)")
+    left.set_ylabel("Cumulative P&L (% of capital)")
     style.date_axis(left, 7)
     names = [SOURCES[key] for key in daily.columns]
     bars = right.barh(names, daily.sum(), color=[colours[key] for key in daily.columns])
@@ -79,7 +78,6 @@ def exposure_figure(reading: Reading, row: Row) -> Figure:
     if cap := reading.study["account"]["max_margin_use"]:
         line = stack[-1].axhline(100 * cap, color=style.LOSS, linestyle="--")
         style.legend(figure, [(line, "cap on margin when an order fills")])
-    stack[0].set_title(_title(reading, row))
     style.date_axis(stack[-1])
     return figure
 
@@ -94,7 +92,6 @@ def trades_figure(reading: Reading, row: Row, closed: pd.DataFrame) -> Figure:
     left.axhline(0, color=style.MUTED, linewidth=0.8)
     left.margins(x=0.05)
     left.set(
-        title=_title(reading, row),
         xlabel="Signal: forecast less implied (vol points)",
         ylabel="Profit after costs (vol points)",
     )
@@ -103,12 +100,3 @@ def trades_figure(reading: Reading, row: Row, closed: pd.DataFrame) -> Figure:
     right.axvline(0, color=style.INK, linewidth=0.8)
     right.set(xlabel="Cash P&L of a trade (% of capital)", ylabel="Trades")
     return figure
-
-
-def _legend_name(reading: Reading, row: Row) -> str:
-    return reading.name({**row, "forecaster": style.label(row["forecaster"])})
-
-
-def _title(reading: Reading, row: Row) -> str:
-    short = {key: style.label(row[key]) for key in ("market", "forecaster", "strategy")}
-    return reading.describe({**row, **short})

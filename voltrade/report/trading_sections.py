@@ -51,7 +51,10 @@ def trades_section(reading: Reading) -> Section:
             charts.append(Chart(_name("trades", row), reading.describe(row), draw, open=not charts))
         if len(trades):
             lists.append(tables.trade_list(reading, row))
-    lead = "Vol points compare the vol that a trade earned with its entry quote, after costs."
+    lead = (
+        "Vol points compare the vol that followed with a trade's entry quote, after costs. Cash "
+        "follows variance and the path of spot, so vol points tend to flatter the seller."
+    )
     blocks = [*([points] if len(points.frame) else []), *charts, *lists]
     return Section("trades", "Trades", lead if lists else "No straddle was traded.", blocks)
 

@@ -6,6 +6,7 @@ from voltrade.evaluate.performance import daily_returns, yearly_returns
 from voltrade.report import formats as f
 from voltrade.report.blocks import FORECASTER, MARKET, STRATEGY, Column, Table
 from voltrade.report.reading import Reading, Row
+from voltrade.study.backtests import BUY_AND_HOLD
 
 SOURCES = {
     "delta": "Delta, net of hedge",
@@ -49,7 +50,9 @@ def results_table(reading: Reading) -> Table:
         "P&L is in the currency of spot and includes interest on cash; the Sharpe ratio is of "
         "returns over that interest. Baselines trade the same days at the same costs, ungeared."
     )
-    return Table("Results after costs", metrics.assign(interval=intervals), columns, note)
+    trades = metrics["trades"].mask(metrics["versus"] == BUY_AND_HOLD)
+    frame = metrics.assign(interval=intervals, trades=trades)
+    return Table("Results after costs", frame, columns, note)
 
 
 def risk_table(reading: Reading) -> Table:
@@ -108,7 +111,7 @@ def attribution_table(reading: Reading) -> Table:
 def points_table(reading: Reading) -> Table:
     """The layout of Dunis & Huang: vol points by threshold and holding period."""
     metrics, strategies = reading.tables["metrics"], reading.study["strategies"]
-    traded = metrics[metrics["versus"] != "buy-and-hold"]
+    traded = metrics[metrics["versus"] != BUY_AND_HOLD]
     settings = {
         key: [strategies[name].get(key) for name in traded["strategy"]]
         for key in ("threshold", "hold")

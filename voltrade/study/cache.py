@@ -14,15 +14,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-import voltrade
 from voltrade.core.errors import OutputError
 from voltrade.core.files import replacing
+from voltrade.core.version import VERSION
 
 _LIMIT_BYTES = 4 << 30
 _ABANDONED_SECONDS = 24 * 3600
-_LIBRARIES = (
-    *("numpy", "scipy", "pandas", "numba", "statsmodels", "arch", "PyWavelets", "torch"),
-)  # fmt: skip
+_LIBRARIES = ("numpy", "scipy", "pandas", "numba", "statsmodels", "arch", "PyWavelets", "torch")
 
 Entry = tuple[dict[str, NDArray[Any]], Any]
 """Named arrays, and anything that JSON can hold."""
@@ -80,7 +78,7 @@ def cache_key(*parts: object) -> str:
 @cache
 def code_fingerprint() -> str:
     """A hash of voltrade's own source and of the versions of the libraries that compute for it."""
-    root = Path(voltrade.__file__).parent
+    root = Path(__file__).parents[1]
     digest = hashlib.sha256(repr(library_versions()).encode())
     for path in sorted(root.rglob("*.py")):
         digest.update(path.read_bytes())
@@ -89,7 +87,7 @@ def code_fingerprint() -> str:
 
 @cache
 def library_versions() -> dict[str, str]:
-    versions = {"voltrade": voltrade.__version__}
+    versions = {"voltrade": VERSION}
     for name in _LIBRARIES:
         with suppress(metadata.PackageNotFoundError):
             versions[name] = metadata.version(name)

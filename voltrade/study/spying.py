@@ -13,7 +13,6 @@ from pathlib import Path
 from types import FrameType
 from typing import Any
 
-import voltrade
 from voltrade.core.plugins import Sources
 
 _CODE = (".py", ".pyc", ".so", ".pyd", ".nbi", ".nbc")
@@ -23,7 +22,7 @@ _OUTSIDE = {
     "socket.connect": "opens a network connection",
     "sqlite3.connect": "opens a database",
 }
-_PACKAGE = f"{Path(voltrade.__file__).parent}{os.sep}"
+_PACKAGE = f"{Path(__file__).parents[1]}{os.sep}"
 _LIBRARIES = tuple({sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")})
 
 

@@ -69,8 +69,10 @@ class Trade:
         )
 
     def holding(self, quote: Quote, units: float) -> Holding:
-        terms = (self.strike, self.years, self.vol, quote.rate, quote.foreign_rate)
-        return (self.quantity, units, quote.spot, *terms)
+        return (
+            self.quantity, units, quote.spot, self.strike, self.years, self.vol,
+            quote.rate, quote.foreign_rate,
+        )  # fmt: skip
 
     @property
     def points(self) -> float:
@@ -104,8 +106,11 @@ class Account:
         return total
 
     def holdings(self) -> list[Holding]:
-        held = [trade.holding(self.quote, trade.units) for trade in self.open]
-        return [*held, spot_holding(self.units, self.quote.spot)] if self.units else held
+        quote = self.quote
+        held = [spot_holding(self.units, quote.spot)] if self.units else []
+        for trade in self.open:
+            held.append(trade.holding(quote, trade.units))
+        return held
 
     def roll(self, quote: Quote) -> None:
         """Move to a new day: accrue at yesterday's rates, and mark at today's quotes."""

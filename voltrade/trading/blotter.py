@@ -15,13 +15,14 @@ Scoring = Literal["quote", "paper", "paper-absolute"]
 
 _TRAILING_ROWS = 21
 _NO_CHANGE = 0.005  # under the precision of a quote
+_TEXT = ("band", "entry_band", "exit_reason")
 _COLUMNS = {
     **dict.fromkeys(("signal_date", "entry_date", "expiry_date", "exit_date"), "datetime64[s]"),
     "side": "int64",
     **dict.fromkeys(("gearing", "strike", "quantity", "entry_iv", "exit_vol"), "float64"),
     **dict.fromkeys(("vol_points", "cost", "pnl", "geared_vol_points", "premium"), "float64"),
     **dict.fromkeys(("exit_iv", "forecast", "signal"), "float64"),
-    **dict.fromkeys(("band", "entry_band", "exit_reason"), "str"),
+    **dict.fromkeys(_TEXT, "object"),
 }
 
 
@@ -40,12 +41,8 @@ def trade_table(
 ) -> pd.DataFrame:
     """One row a trade. An open one has its profit so far, and no exit or vol points."""
     rows = [_row(trade, market, costs, scoring) for trade in trades]
-    return pd.DataFrame(
-        {
-            name: pd.Series([row.get(name) for row in rows], dtype=kind)
-            for name, kind in _COLUMNS.items()
-        }
-    )
+    columns = {k: np.array([row.get(k) for row in rows], kind) for k, kind in _COLUMNS.items()}
+    return pd.DataFrame(columns).astype(dict.fromkeys(_TEXT, "str"))
 
 
 def _row(trade: Trade, market: Market, costs: Costs, scoring: Scoring) -> dict[str, Any]:

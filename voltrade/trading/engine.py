@@ -67,20 +67,23 @@ def run_backtest(
     book, tape, ledger = Book(account, broker.openings), Tape(quotes.market), Ledger(terms)
     solvent = True
     for quote, daily, spans in zip(quotes.rows[start:], views.daily, views.spans, strict=True):
-        if solvent:
-            if quote.row > start:
-                account.roll(quote)
-            broker.exit_due()
-            solvent = broker.stays_solvent()
-            if solvent:
-                broker.fill_due()
-                view = View(daily, spans, quote, clock)
-                orders = strategy.decide(tape.history(quote.row), view, book)
-                if orders is not None:
-                    broker.submit(orders, view)
-                broker.hedge()
-                solvent = broker.stays_solvent()
-            ledger.record(account)
+        if quote.row > start:
+            account.roll(quote)
+        broker.exit_due()
+        if (equity := account.equity) > 0:
+            broker.fill_due()
+            view = View(daily, spans, quote, clock)
+            orders = strategy.decide(tape.history(quote.row), view, book)
+            if orders is not None:
+                broker.submit(orders, view)
+            broker.hedge()
+            equity = account.equity
+        if not equity > 0:
+            solvent = False
+            broker.close_out()
+            ledger.record(account, account.equity)
+            break
+        ledger.record(account, equity)
     table = ledger.table(quotes.market.dates[start:], solvent)
     held = table["positions"].to_numpy() > 0
     broker.incidents["overdue"] = int((held & quotes.overdue[start:]).sum())
@@ -157,15 +160,12 @@ class _Broker:
             ):
                 account.hedge(trade, -trade.quantity * trade.delta)
 
-    def stays_solvent(self) -> bool:
-        """Close everything out, at today's marks and the usual costs, once equity is gone."""
+    def close_out(self) -> None:
+        """Sell everything, at today's marks and the usual costs."""
         account = self.account
-        if account.equity > 0:
-            return True
         for trade in account.open[:]:
             account.leave(trade, "bankrupt")
         account.hold_underlying(0.0)
-        return False
 
     def _settles(self, signal: Signal) -> bool:
         """Fill or drop an order if it can be; False leaves it waiting."""

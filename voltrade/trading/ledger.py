@@ -1,11 +1,13 @@
 """The daily record of an account."""
 
+from struct import Struct
+
 import numpy as np
 import pandas as pd
 
 from voltrade.core.arrays import Dates
 from voltrade.trading.account import Account
-from voltrade.trading.margin import Holding, daily_margin
+from voltrade.trading.margin import daily_margin
 from voltrade.trading.terms import AccountTerms
 
 ATTRIBUTION = tuple(
@@ -16,6 +18,8 @@ _RECORDED = (
     *("delta", "gamma", "vega", "theta", "underlying", "positions"),
     *("options_traded", "vega_traded", "spot_traded"),
 )
+# Packed bytes become an array several times faster than tuples of floats do.
+_pack_row, _pack_holding = Struct(f"{len(_RECORDED)}d").pack, Struct("9d").pack
 
 
 class Ledger:
@@ -23,25 +27,24 @@ class Ledger:
 
     def __init__(self, terms: AccountTerms) -> None:
         self._terms = terms
-        self._rows: list[tuple[float, ...]] = []
-        self._holdings: list[Holding] = []
-        self._held_on: list[int] = []
+        self._rows: list[bytes] = []
+        self._holdings: list[bytes] = []
 
-    def record(self, account: Account) -> None:
+    def record(self, account: Account, equity: float) -> None:
         day, spot = account.day, account.quote.spot
         units = account.units
         delta = gamma = vega = theta = 0.0
         for trade in account.open:
+            quantity = trade.quantity
             units += trade.units
-            delta += trade.quantity * trade.delta
-            gamma += trade.quantity * trade.gamma
-            vega += trade.quantity * trade.vega
-            theta += trade.quantity * trade.theta
+            delta += quantity * trade.delta
+            gamma += quantity * trade.gamma
+            vega += quantity * trade.vega
+            theta += quantity * trade.theta
         for holding in account.holdings():
-            self._holdings.append(holding)
-            self._held_on.append(len(self._rows))
-        self._rows.append((
-            account.equity, day.option_costs, day.spot_costs, day.interest,
+            self._holdings.append(_pack_holding(len(self._rows), *holding))
+        self._rows.append(_pack_row(
+            equity, day.option_costs, day.spot_costs, day.interest,
             day.delta, day.gamma, day.vega, day.theta, day.carry, day.hedge, day.residual,
             (delta + units) * spot, gamma * spot * spot / 100, vega, theta / 365,
             units * spot, len(account.open),
@@ -52,10 +55,11 @@ class Ledger:
         """A row for every date. After bankruptcy, equity stands still and all else is zero."""
         lived = len(self._rows)
         values = np.zeros((len(dates), len(_RECORDED)))
-        values[:lived] = self._rows
+        values[:lived] = np.frombuffer(b"".join(self._rows)).reshape(lived, -1)
         values[lived:, 0] = values[lived - 1, 0]
         columns = dict(zip(_RECORDED, values.T + 0.0, strict=True))  # adding zero clears -0.0
         equity = columns.pop("equity")
+        held = np.frombuffer(b"".join(self._holdings)).reshape(-1, 9)
         return pd.DataFrame(
             {
                 "date": dates.astype("datetime64[s]"),
@@ -64,7 +68,7 @@ class Ledger:
                 "costs": columns["option_costs"] + columns["spot_costs"],
                 **columns,
                 "positions": columns["positions"].astype(np.int64),
-                "margin": daily_margin(self._held_on, self._holdings, len(dates), self._terms),
+                "margin": daily_margin(held[:, 0], held[:, 1:], len(dates), self._terms),
                 "bankrupt": np.arange(len(dates)) >= (len(dates) if solvent else lived - 1),
             }
         )

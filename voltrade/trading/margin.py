@@ -25,7 +25,7 @@ def _losses(holdings: Array, spot_shock: float, vol_shock: float) -> Array:
     return losses
 
 
-def losses(holdings: list[Holding], terms: AccountTerms) -> Array:
+def losses(holdings: list[Holding] | Array, terms: AccountTerms) -> Array:
     """What each holding loses with spot down, unchanged or up, and vol down or up."""
     table = np.array(holdings, dtype=np.float64).reshape(-1, 8)
     return _losses(table, terms.spot_shock, terms.vol_shock)
@@ -35,11 +35,10 @@ def spot_holding(units: float, spot: float) -> Holding:
     return (0.0, units, spot, spot, 0.0, 0.0, 0.0, 0.0)
 
 
-def daily_margin(days: list[int], holdings: list[Holding], rows: int, terms: AccountTerms) -> Array:
+def daily_margin(days: Array, holdings: Array, rows: int, terms: AccountTerms) -> Array:
     """Each day's margin, given every holding and the day that it was held on."""
-    book = np.zeros((rows, 6))
-    np.add.at(book, np.array(days, dtype=np.int64), losses(holdings, terms))
-    worst: Array = book.max(axis=1, initial=0.0)
+    book = [np.bincount(days.astype(np.int64), case, rows) for case in losses(holdings, terms).T]
+    worst: Array = np.max(book, axis=0, initial=0.0).astype(np.float64)
     return worst
 
 

@@ -3,6 +3,7 @@
 import math
 from bisect import bisect_left
 from collections.abc import Sequence
+from dataclasses import dataclass
 from datetime import date
 from typing import NamedTuple
 
@@ -15,7 +16,8 @@ from voltrade.market.tenor import Tenor, expiry_day, tenor_rows
 _EPOCH = date(1970, 1, 1).toordinal()
 
 
-class Quote(NamedTuple):
+@dataclass(slots=True)
+class Quote:
     """One row. `pillars` are the tenors' lives in years; `fresh` marks those quoted today."""
 
     row: int
@@ -90,19 +92,19 @@ class Quotes:
         if len(tenors) > 1:
             weekends = market.trades_weekends
             pillars = [[(expiry_day(d, t, weekends) - d) / 365 for t in tenors] for d in days]
-        vols: list[list[float]] = carried.tolist()
+        vols: list[Sequence[float]] = list(zip(*carried.T.tolist(), strict=True))
         for row in np.flatnonzero(np.isnan(carried).any(axis=1)).tolist():
             if not self.overdue[row]:
                 vols[row] = _fill_from_others(pillars[row], vols[row])
             elif row:
                 vols[row] = vols[row - 1]
         rates = market.rate("rate").tolist(), market.rate("foreign_rate").tolist()
-        fresh = (~np.isnan(raw.T)).tolist()
+        fresh = zip(*(~np.isnan(raw)).tolist(), strict=True)
         columns = range(len(days)), days, market.spot.tolist(), *rates, pillars, vols, fresh
-        self.rows: list[Quote] = list(map(Quote._make, zip(*columns, strict=True)))
+        self.rows: list[Quote] = list(map(Quote, *columns))
 
 
-def _fill_from_others(pillars: list[float], vols: list[float]) -> list[float]:
+def _fill_from_others(pillars: list[float], vols: Sequence[float]) -> list[float]:
     known = [index for index, vol in enumerate(vols) if not math.isnan(vol)]
     lives, quotes = [pillars[i] for i in known], [vols[i] for i in known]
     return [interpolate(lives, quotes, years) for years in pillars]

@@ -1,0 +1,35 @@
+"""Shorthand for driving the engine."""
+
+import numpy as np
+
+from voltrade.trading.engine import Execution, run_backtest
+from voltrade.trading.quotes import Quotes
+from voltrade.trading.straddles import StraddleStrategy
+from voltrade.trading.terms import AccountTerms, Costs
+from voltrade.trading.views import Views
+
+FREE = Costs(vol=0, spot_bps=0)
+
+
+def replay(market, view, strategy, costs=FREE, terms=None, start=0, horizon=70, **execution):
+    """`view` is one vol, or one for each of the market's rows."""
+    flat = np.broadcast_to(np.asarray(view, dtype=float), len(market))[start:]
+    views = Views(start, np.repeat(flat[:, None], horizon, axis=1))
+    how = Execution(**execution)
+    return run_backtest(Quotes(market), views, strategy, how, terms or AccountTerms(), costs)
+
+
+def straddles(market, view, costs=FREE, terms=None, start=0, **options):
+    strategy = StraddleStrategy(**options)
+    how = {"lag": strategy.lag, "in_rows": isinstance(strategy.tenor, int)}
+    return replay(market, view, strategy, costs, terms, start, scoring=strategy.scoring, **how)
+
+
+class Scripted:
+    """Places the orders given for each row."""
+
+    def __init__(self, orders):
+        self.orders = orders
+
+    def decide(self, history, view, book):
+        return self.orders.get(history.row)
