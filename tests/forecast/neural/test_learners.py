@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from voltrade.core.errors import FitError
+from voltrade.core.errors import FitError, StudyError
 from voltrade.forecast.neural.ensemble import NetworkLearner
 from voltrade.forecast.neural.kernels import predict_row
 from voltrade.forecast.neural.learner import Split, split
@@ -65,8 +65,9 @@ def test_feedback_learns_a_relation_that_needs_memory(feedback):
     inputs, targets = noise(1200, 1), np.zeros(1200)
     for t in range(1, 1200):
         targets[t] = 0.9 * targets[t - 1] + np.tanh(2 * inputs[t, 0])
+    trainer = replace(PATIENT, epochs=5000, patience=5000)  # the loop's gain is slow to settle
     remembering, linear = unexplained(
-        NetworkLearner(Network((5,), feedback=feedback), PATIENT, seeds=2), inputs, targets
+        NetworkLearner(Network((5,), feedback=feedback), trainer, seeds=2), inputs, targets
     )
     forgetting, _ = unexplained(NetworkLearner(Network((5,)), PATIENT, seeds=2), inputs, targets)
     assert remembering < 0.1
@@ -121,6 +122,11 @@ def test_it_refuses_missing_values_and_a_constant_target():
         learner.fit(inputs, np.full(100, 0.3), 1)
     with pytest.raises(FitError, match="missing"):
         learner.fit(np.where(inputs > 2, np.nan, inputs), inputs[:, 0], 1)
+
+
+def test_levenberg_marquardt_refuses_normal_equations_that_would_fill_the_memory():
+    with pytest.raises(StudyError, match="10,801 weights"):
+        NetworkLearner(Network((100, 100)), LevenbergMarquardt()).fit(noise(99, 5), noise(99), 1)
 
 
 def test_a_layer_grows_only_as_far_as_the_relation_needs():

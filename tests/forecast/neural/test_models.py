@@ -1,3 +1,4 @@
+import pickle
 from dataclasses import replace
 
 import numpy as np
@@ -154,6 +155,15 @@ def test_a_days_view_is_made_from_the_row_that_training_sees(name):
     fitted = list(model.estimate(history).components.values())[-1]
     views = [model.forecast(history.before(back), 21)[-1] for back in range(30, -1, -1)]
     assert_allclose(views, fitted[-31:], rtol=1e-9)
+
+
+@pytest.mark.parametrize(("name", "options"), [("rnn", {"stepwise": True}), ("fnn-har-j", {})])
+def test_a_fitted_model_can_be_pickled(name, options):
+    model, history = make(name, **options), whole_history(full_market())
+    model.fit(history)
+    assert_array_equal(
+        pickle.loads(pickle.dumps(model)).forecast(history, 30), model.forecast(history, 30)
+    )
 
 
 def test_inputs_are_relative_to_the_anchor():

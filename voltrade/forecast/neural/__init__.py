@@ -22,5 +22,9 @@ few rows, on a value that is not finite and on a constant target.
               `predict_row(ensemble.packed, row, scratch)` with `ensemble.scratch()`
 `deep`        `TorchLearner("lstm" | "gru" | "file.py:Class" | a class)`: each row of inputs is a
               sequence of lags, oldest first. Call `check()` before a run
+`selection`   Growing a layer, stepwise choice of inputs, the Granger test
+`features`    A model's table of inputs, and the `Anchor` that they are relative to
+`spans`       A network for each span of days ahead, joined into a term structure
+`model`       `NetworkModel`, the base of those in `nnr`, `fnn_har` and `rgarch_hybrid`
 ============  ==================================================================================
 """

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Literal
 
 import numpy as np
@@ -49,9 +49,12 @@ class Features:
         named = list(self.kinds.items())
         return Features(
             dict(named[column] for column in columns),
-            lambda history, rows: self.table(history, rows)[:, columns],
+            partial(self._some, columns),
             (*self.notes, note),
         )
+
+    def _some(self, columns: Sequence[int], history: History, rows: int) -> Array:
+        return self.table(history, rows)[:, columns]
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """The HAR inputs in one logistic layer (Arneric, Poklepovic and Teai, 2018)."""
 
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
@@ -64,13 +65,7 @@ class FnnHar(OneLayerModel):
             for name in har_inputs(history, jumps, leverage)
         }
         units = np.array([100 if kind == "return" else PERCENT_SQUARED for kind in kinds.values()])
-
-        def table(past: History, rows: int) -> Array:
-            columns = har_inputs(past.last(rows + ROWS_FOR_TODAY), jumps, leverage)
-            decimals: Array = ending_today(list(columns.values()), rows) / units
-            return decimals
-
-        return Features(kinds, table)
+        return Features(kinds, partial(_table, jumps, leverage, units))
 
 
 @configurable
@@ -83,3 +78,8 @@ class FnnLeverageHarJ(FnnHarJ):
     """`fnn-har-j` with daily, weekly and monthly negative returns."""
 
     _leverage: ClassVar[bool] = True
+
+
+def _table(jumps: JumpTest | None, leverage: bool, units: Array, past: History, rows: int) -> Array:
+    columns = har_inputs(past.last(rows + ROWS_FOR_TODAY), jumps, leverage)
+    return ending_today(list(columns.values()), rows) / units

@@ -6,11 +6,13 @@ from typing import ClassVar
 import numpy as np
 
 from voltrade.core.arrays import Array
+from voltrade.core.errors import StudyError
 from voltrade.forecast.neural import kernels
 from voltrade.forecast.neural.kernels import Layout
 from voltrade.forecast.neural.learner import Sample
 
 _FIRST_DAMPING, _LEAST_DAMPING, _MOST_DAMPING = 1e-2, 1e-12, 1e6
+_MOST_WEIGHTS = 5000  # its normal equations then take 200 MB
 
 
 @dataclass(frozen=True)
@@ -67,6 +69,11 @@ class LevenbergMarquardt:
 
         if layout.fed_back:
             raise ValueError("Levenberg-Marquardt cannot train a recurrent network")
+        if len(start) > _MOST_WEIGHTS:
+            raise StudyError(
+                f"A network of {len(start):,} weights is too large for Levenberg-Marquardt, which "
+                f"takes up to {_MOST_WEIGHTS:,}. Choose fewer hidden units."
+            )
         rows, validate = sample.split.train, sample.split.validate
         deltas, slopes = np.ones_like(units), np.empty((len(start), rows))
         identity, penalty = np.eye(len(start)), rows * self.decay
