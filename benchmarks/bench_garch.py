@@ -1,8 +1,9 @@
 """Daily refits of the GARCH family on the S&P 500: speed, and the likelihood on every window.
 
 Ours run through the walk-forward driver, with a 21-day forecast on each row. Rivals are timed on
-stretches of consecutive windows spread over the same years. `--all` compares likelihoods on all
-4,031 windows instead of those stretches, which takes several minutes.
+stretches of consecutive windows spread over the same years. Likelihoods are compared on all 4,031
+windows for GARCH, and on those stretches for GJR and EGARCH; `--all` takes every window for them
+too, in several minutes.
 """
 
 from timing import best_time, report  # isort: skip
@@ -120,9 +121,9 @@ def main() -> None:
     for name in ("cgarch", "rgarch"):
         report(f"Daily refit of {name}-t", ours[name], "our garch-t", ours["garch"], 1 / 5)
     stretches = [EVERY_ROW] if "--all" in sys.argv else STRETCHES
-    for name in ARCH_OPTIONS:
-        compare_likelihoods(name, name, stretches)
-    compare_likelihoods("egarch", "unbounded egarch", stretches)
+    compare_likelihoods("garch", "garch", [EVERY_ROW])
+    for name, twin in (("gjr", "gjr"), ("egarch", "egarch"), ("egarch", "unbounded egarch")):
+        compare_likelihoods(name, twin, stretches)
 
 
 if __name__ == "__main__":

@@ -4,8 +4,9 @@ import pytest
 from tests.forecast.garch.plain import fitted
 from tests.forecast.garch.reference import arch_fit, arch_optimum, arch_twin, sp500_returns
 from tests.markets import market_from_returns
+from voltrade.core.errors import FitError
 from voltrade.forecast.registry import model_class
-from voltrade.market.history import Tape
+from voltrade.market.history import Tape, whole_history
 
 
 @pytest.fixture(scope="module")
@@ -62,3 +63,12 @@ def test_egarch_stays_invertible_where_the_free_likelihood_leaves(sp500):
     p, z = estimate.params, estimate.components["standardized_residual"]
     assert p["alpha"] >= 0
     assert np.log(np.abs(p["beta"] - (p["alpha"] * np.abs(z) + p["gamma"] * z) / 2)).mean() < 0
+
+
+def test_egarch_gives_no_view_while_its_variance_spirals_down(sp500):
+    """On equities gamma outweighs alpha, so each of these rallies lowers the variance."""
+    model, _ = fitted("egarch", market_from_returns(sp500[3300:4300]))
+    rally = whole_history(market_from_returns(np.append(sp500[3300:4300], [0.08, 0.08])))
+    assert np.isfinite(model.forecast(rally.before(1), 21)).all()
+    with pytest.raises(FitError, match="collapsing"):
+        model.forecast(rally, 21)

@@ -10,6 +10,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from voltrade.core.arrays import Array
+from voltrade.core.errors import FitError
 from voltrade.core.jit import kernel
 from voltrade.forecast.garch.ahead import decay, expected_exp, moment_series
 from voltrade.forecast.garch.variant import (
@@ -27,6 +28,7 @@ from voltrade.forecast.garch.variant import (
 OMEGA, ALPHA, GAMMA, BETA, IMPLIED = range(OWN, OWN + 5)
 _MEAN_SIZE = math.sqrt(2 / math.pi)
 _SMALL_CHANGE = 0.5
+_SPIRAL_ROWS, _WILD_Z = 5, 5.0
 
 
 class Exponential(Variant):
@@ -60,6 +62,8 @@ class Exponential(Variant):
         series = moment_series(shocks)
 
         def project(now: Filtered, horizon: int) -> Array:
+            if now.variance[-1] < now.variance[-2] and _spiralling(now):
+                raise FitError("the EGARCH variance is collapsing while the market moves")
             logs = decay(now.state[-1], omega + implied * now.sample.driver[-1], beta, horizon)
             return expected_exp(logs, decay(1.0, 0.0, beta, horizon), shocks, series)
 
@@ -69,6 +73,12 @@ class Exponential(Variant):
         omega, *others, beta, implied = own
         values = [omega + (1 - beta - implied) * math.log(unit), *others, beta, implied]
         return {p.name: x for p, x in zip(self.parameters, values, strict=True) if p.low < p.high}
+
+
+def _spiralling(now: Filtered) -> bool:
+    """If gamma outweighs alpha, a shock can lower the variance and so enlarge the next shock."""
+    wild = now.residuals[-_SPIRAL_ROWS:] ** 2 > _WILD_Z**2 * now.variance[-_SPIRAL_ROWS - 1 : -1]
+    return bool(np.count_nonzero(wild) > 1)
 
 
 @kernel(fastmath={"contract"})
