@@ -241,6 +241,7 @@ def test_own_forecasts_may_be_sparse_and_in_decimals():
         ({"spot": pd.DataFrame({"USD": SPOT, "JPY": SPOT})}, "Set column to one of 'USD', 'JPY'"),
         ({"spot": pd.DataFrame({"Close": "1 GBp", "Volume": SPOT})}, "not a close"),
         ({"spot": {"data": FRAME, "column": "spt"}}, "Did you mean 'spot'"),
+        ({"spot": {"data": FRAME.assign(a=np.nan), "column": "a"}}, "empty or holds text"),
         ({"iv": SPOT}, "spot's column"),
         ({"high": SPOT, "low": SPOT + 1}, "high is mostly below low"),
     ],

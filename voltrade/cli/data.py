@@ -4,8 +4,9 @@ import csv
 import re
 import shlex
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from inspect import Parameter, Signature, signature
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -20,48 +21,48 @@ if TYPE_CHECKING:
     from voltrade.market.read.table import Column, Table
 
 Text = str | None
-Sheet = Annotated[Text, Option(help="The sheet of a workbook.")]
-Member = Annotated[Text, Option(help="The file inside a zip archive.")]
-Encoding = Annotated[Text, Option(help="The text encoding, such as cp1252.")]
-Separator = Annotated[Text, Option(help="The character between cells, or 'tab'.")]
-Decimal = Annotated[Text, Option(help="The decimal mark: '.' or ','.")]
-HeaderRow = Annotated[int | None, Option(help="The line that names the columns; 0 if none does.")]
-DateColumn = Annotated[Text, Option(help="The column of dates.")]
-DateFormat = Annotated[Text, Option(help="Such as %d/%m/%Y, 'excel' or 'unix'.")]
-Timezone = Annotated[Text, Option(help="Date each time stamp in this zone, such as Asia/Tokyo.")]
-Missing = Annotated[list[str] | None, Option(help="Another mark for no value. May be repeated.")]
-Where = Annotated[list[str] | None, Option(help="Keep rows with COLUMN=VALUE. May be repeated.")]
-Start = Annotated[Text, Option(help="Leave out rows before this date (YYYY-MM-DD).")]
-End = Annotated[Text, Option(help="Leave out rows after this date.")]
+_READ_FLAGS: dict[str, tuple[Any, str]] = {
+    "sheet": (Text, "The sheet of a workbook."),
+    "member": (Text, "The file inside a zip archive."),
+    "encoding": (Text, "The text encoding, such as cp1252."),
+    "separator": (Text, "The character between cells, or 'tab'."),
+    "decimal": (Text, "The decimal mark: '.' or ','."),
+    "header_row": (int | None, "The line that names the columns; 0 if none does."),
+    "date_column": (Text, "The column of dates."),
+    "date_format": (Text, "Such as %d/%m/%Y, 'excel' or 'unix'."),
+    "timezone": (Text, "Date each time stamp in this zone, such as Asia/Tokyo."),
+    "missing": (list[str] | None, "Another mark for no value. May be repeated."),
+    "where": (list[str] | None, "Keep rows with COLUMN=VALUE. May be repeated."),
+    "start": (Text, "Leave out rows before this date (YYYY-MM-DD)."),
+    "end": (Text, "Leave out rows after this date."),
+}
 Spacing = Annotated[str, Option(help="The spacing of the rows: daily or hourly.")]
 
-_SETTINGS = (
-    *("sheet", "member", "encoding", "separator", "decimal", "header_row", "date_column"),
-    *("date_format", "timezone", "missing", "where", "start", "end"),
-)
+
+def _with_read_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Show Typer the flags that say how to read a file, in place of the command's `**flags`."""
+    own = [p for p in signature(command).parameters.values() if p.kind is not p.VAR_KEYWORD]
+    own += [
+        Parameter(
+            name, Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[kind, Option(help=doc)]
+        )
+        for name, (kind, doc) in _READ_FLAGS.items()
+    ]
+    command.__dict__["__signature__"] = Signature(own)
+    command.__annotations__ = {parameter.name: parameter.annotation for parameter in own}
+    return command
 
 
+@_with_read_flags
 def data(
     file: Annotated[Path, Argument(help="A CSV, TSV, Excel or Parquet file, packed or not.")],
     column: Annotated[Text, Option(help="Only this column.")] = None,
     as_csv: Annotated[bool, Option("--csv", help="Print the clean table, ISO date first.")] = False,
-    sheet: Sheet = None,
-    member: Member = None,
-    encoding: Encoding = None,
-    separator: Separator = None,
-    decimal: Decimal = None,
-    header_row: HeaderRow = None,
-    date_column: DateColumn = None,
-    date_format: DateFormat = None,
-    timezone: Timezone = None,
-    missing: Missing = None,
-    where: Where = None,
-    start: Start = None,
-    end: End = None,
     frequency: Spacing = "daily",
+    **flags: Any,
 ) -> None:
     """Show how a data file is read."""
-    settings = _settings(locals())
+    settings = _settings(flags)
     from voltrade.core.options import build
     from voltrade.market.read.book import open_file
     from voltrade.market.read.settings import ReadSettings
@@ -84,6 +85,7 @@ def data(
             _print("\n\n".join([*pages, *(f"not read: {e}" for e in book.unread.values())]))
 
 
+@_with_read_flags
 def init(
     files: Annotated[list[Path], Argument(help="Prices, implied vols, rates, realized measures.")],
     out: Annotated[Path, Option(help="The study file to write.")] = Path("study.toml"),
@@ -93,23 +95,11 @@ def init(
     ] = None,
     iv: Annotated[list[str] | None, Option(help="The implied vol, named in the same way.")] = None,
     iv_unit: Annotated[Text, Option(help="percent (8.5) or decimal (0.085).")] = None,
-    sheet: Sheet = None,
-    member: Member = None,
-    encoding: Encoding = None,
-    separator: Separator = None,
-    decimal: Decimal = None,
-    header_row: HeaderRow = None,
-    date_column: DateColumn = None,
-    date_format: DateFormat = None,
-    timezone: Timezone = None,
-    missing: Missing = None,
-    where: Where = None,
-    start: Start = None,
-    end: End = None,
     frequency: Spacing = "daily",
+    **flags: Any,
 ) -> None:
     """Write a commented study file for these data files."""
-    settings = _settings(locals())
+    settings = _settings(flags)
     from voltrade.study.template import draft_study
 
     if out.is_dir():
@@ -143,8 +133,8 @@ def init(
     _print("\n".join(lines))
 
 
-def _settings(arguments: dict[str, Any]) -> dict[str, Any]:
-    settings = {key: arguments[key] for key in _SETTINGS if arguments[key] not in (None, [])}
+def _settings(flags: dict[str, Any]) -> dict[str, Any]:
+    settings = {key: flags[key] for key in _READ_FLAGS if flags[key] not in (None, [])}
     if "where" in settings:
         if not all("=" in text for text in settings["where"]):
             raise StudyError("--where: write COLUMN=VALUE, such as --where Symbol=.SPX")
@@ -169,7 +159,7 @@ def _in_flags() -> Iterator[None]:
         )
         remedy = re.search(r"\b[Ss]et .*", text)
         keys = re.findall(r"\w+", re.sub(r"'[^']*'", "", remedy[0])) if remedy else []
-        known = {*_SETTINGS, "frequency", *(["column"] if "Set column" in text else [])}
+        known = {*_READ_FLAGS, "frequency", *(["column"] if "Set column" in text else [])}
         flags = [f"--{key.replace('_', '-')}" for key in dict.fromkeys(keys) if key in known]
         if "unit" in keys and ".iv." in text:
             flags.append("--iv-unit")

@@ -42,6 +42,9 @@ class Book:
             if self.unread:
                 raise next(iter(self.unread.values()))
             hint = suggest(name, (c.name for table in self.tables for c in table.columns))
+            for note in (note for table in self.tables for note in table.notes):
+                if note.kind == "text" and repr(name) in note.text:
+                    hint = "That column is empty or holds text: check the export."
             raise DataError(f"{self.label}: there is no column of numbers named '{name}'. {hint}")
         if len(tables) > 1 or self.unread:
             raise self._which_part(tables, f"more than one table may have a column '{name}'")

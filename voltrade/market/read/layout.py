@@ -51,7 +51,7 @@ def find_layout(grid: Grid, settings: ReadSettings) -> Layout:
     """Raises `NoTableError` if no column holds dates."""
     grid, candidates = _upright(grid, settings)
     lead = next((c for c in candidates if _is_named(grid, c, settings)), candidates[0])
-    rows, _ = _dated_rows(grid, lead, settings)
+    rows, _ = leading = _dated_rows(grid, lead, settings)
     header = find_header(grid, lead, candidates, rows, settings.header_row)
     chosen = _choose_date_columns(grid, header, candidates, rows, settings)
     notes = list(header.notes)
@@ -60,7 +60,7 @@ def find_layout(grid: Grid, settings: ReadSettings) -> Layout:
         first = column if at else 0
         stop = chosen[at + 1] if at + 1 < len(chosen) else width
         columns = [c for c in range(first, stop) if c not in candidates]
-        rows, dates = _dated_rows(grid, column, settings)
+        rows, dates = leading if column == lead else _dated_rows(grid, column, settings)
         notes += _check_other_rows(grid, header, column, columns, rows)
         if column + 1 in columns and (times := _times(grid, header, column + 1, rows)):
             stamped = [f"{day} {clock}".strip() for day, clock in zip(dates, times, strict=True)]
@@ -101,7 +101,9 @@ def _upright(grid: Grid, settings: ReadSettings) -> tuple[Grid, list[int]]:
 def _date_kind(text: str, date_format: str | None) -> str | None:
     """A "day", a "period" such as a month, or a "number" that might count days."""
     spelling = spelling_of(with_format(text, date_format))
-    return spelling and ("day" if spelling.fields else "period" if spelling.period else "number")
+    if spelling is None:
+        return None
+    return "day" if spelling.fields else "period" if spelling.period else "number"
 
 
 def _is_named(grid: Grid, column: int, settings: ReadSettings, plainly: bool = False) -> bool:

@@ -76,11 +76,12 @@ def _decode(data: bytes, label: str, told: str | None) -> tuple[str, tuple[Note,
     notes: tuple[Note, ...] = ()
     try:
         text = data.decode(encoding or "utf-8")
-    except UnicodeError:
+    except UnicodeError as error:
         if encoding:
+            line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
             raise DataError(
-                f"{label}: the text is not valid {encoding}. Set encoding to the right one, or "
-                "save the file again as UTF-8."
+                f"{label}, line {line}: the text is not valid {encoding}. Set encoding to the "
+                "right one, or save the file again as UTF-8."
             ) from None
         encoding = _code_page(data)
         text = data.decode(encoding, errors="replace")
