@@ -2,7 +2,7 @@
 
 python benchmarks/bench_realized.py [--ticks 50000000]
 
-Both sides are timed after their imports. voltrade parses on two threads; pandas' reader has one.
+Both sides are timed after their imports. voltrade parses on two threads.
 The ticks need 41 bytes each in the temporary folder, and 16 more while they are measured.
 """
 
@@ -121,10 +121,10 @@ def main() -> None:
         theirs = best_time(lambda: pandas_bars(bars))
         report("3 years of zipped minute bars", ours, "pandas", theirs, 3)
 
-        ticks = write_ticks(folder / "ticks.csv", 2_000_000)
+        ticks = write_ticks(folder / "ticks.csv", 5_000_000)
         check_agreement(realized_measures(ticks), pandas_ticks(ticks))
         ours = best_time(lambda: realized_measures(ticks))
-        report("2 million ticks", ours, "pandas", best_time(lambda: pandas_ticks(ticks)), 3)
+        report("5 million ticks", ours, "pandas", best_time(lambda: pandas_ticks(ticks)), 3)
 
 
 if __name__ == "__main__":

@@ -60,7 +60,7 @@ def test_weekends_tell_the_clock(zone, ahead, name):
 def test_a_clock_that_the_weekends_contradict_is_named():
     bars = on_clock(make_bars("2021-01-06 17:00", "2021-01-19 17:00"), NEW_YORK, 7)
     with pytest.warns(UserWarning, match=r"--timezone America/New_York\+7 fits"):
-        realized_measures(bars, timezone="UTC")
+        realized_measures(bars, timezone="UTC", min_coverage=0)
 
 
 def test_an_unknown_clock_is_taken_as_it_stands():
@@ -133,10 +133,11 @@ def test_bad_ticks_are_dropped_and_counted():
     bad.iloc[20, 0] = bad.iloc[20, 1] + 0.001
     bad.iloc[30, 1] = np.nan
     bad.iloc[40] *= 100
+    bad.iloc[0] = np.finfo(float).max
     table = realized_measures(pd.concat([bad, bad[50:53]]))
-    assert_same(table, plain_measures(quotes.drop(quotes.index[10:50:10]).mean(axis=1)))
+    assert_same(table, plain_measures(quotes.drop(quotes.index[:50:10]).mean(axis=1)))
     assert table.attrs["dropped"] == {
-        "missing prices": 1,
+        "missing prices": 2,
         "prices of zero or less": 1,
         "crossed quotes (bid above ask)": 1,
         "spikes that reverse at once": 1,

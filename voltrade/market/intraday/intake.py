@@ -178,7 +178,7 @@ def _store(
         if zone != GREENWICH:
             raw = Prices(clock.to_utc(raw.time), raw.values)
             raw = raw.keep(raw.time != NEVER, _SKIPPED_HOUR, tally)
-        prices = valid(Prices(raw.time + rhythm.lag, raw.values), tally)
+        prices = valid(Prices(raw.time + rhythm.lag, raw.values) if rhythm.lag else raw, tally)
         prices = (prices[::-1] if rhythm.newest_first else prices).in_order()
         outside = len(prices)
         for day, rows in calendar.split(prices.time, from_open):

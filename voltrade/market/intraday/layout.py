@@ -67,11 +67,13 @@ def find_layout(text: Text, reading: Reading) -> Layout:
     skip, names = _header(table, data[0], width)
     width = max(width, len(names))
     check_width(where, width, reading)
-    if names and any(any(table[line][len(names) :]) for line in data[:1]):
+    wider = [line for line in data if any(table[line][len(names) :])] if names else []
+    if 2 * len(wider) > len(data):
         raise DataError(
-            f"{where}, line {data[0] + 1}: has {len(table[data[0]])} cells under {len(names)} "
+            f"{where}, line {wider[0] + 1}: has {len(table[wider[0]])} cells under {len(names)} "
             "names. If commas are both separator and decimal mark, export with semicolons."
         )
+    names = names and (names + [""] * width)[:width]
     rows = [(table[line] + [""] * width)[:width] for line in data]
     names = [name.strip("-") for name in reading.columns] if reading.columns else names
     grammars = find_stamp(where, names, rows, Grammar(ord(separator), width, 0), reading)

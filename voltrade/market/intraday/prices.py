@@ -15,6 +15,7 @@ PAUSE = 30 * MINUTE  # a market that is silent for longer than this is taken to 
 CONFLICTS = "bars replaced by another with the same stamp"
 SPIKES = "spikes that reverse at once"
 
+_HUGE = 1e30  # some feeds mark a missing price with the largest float
 _SPIKE = 0.02
 _SPIKE_OVER_USUAL = 50
 _SAME_INSTRUMENT = 0.01
@@ -52,7 +53,7 @@ class Prices:
         """The rows where `kept` is true; the others are counted."""
         lost = len(self) - int(np.count_nonzero(kept))
         tally.drop(cause, lost)
-        return self[kept] if lost else self
+        return Prices(self.time[kept], self.values.compress(kept, axis=1)) if lost else self
 
     def in_order(self) -> "Prices":
         """Sorted by time; rows with one stamp keep their order."""
@@ -72,12 +73,14 @@ def join(parts: list[Prices]) -> Prices:
 
 def valid(raw: Prices, tally: Tally) -> Prices:
     """Drop impossible rows, and turn two rows of bid and ask into their middle."""
-    if not (raw.values > 0).all() or not np.isfinite(raw.values).all():
-        raw = raw.keep(np.isfinite(raw.values).all(0), "missing prices", tally)
-        raw = raw.keep((raw.values > 0).all(0), "prices of zero or less", tally)
+    if len(raw) and not 1 / _HUGE < raw.values.min() <= raw.values.max() < _HUGE:
+        raw = raw.keep((np.abs(raw.values) < _HUGE).all(0), "missing prices", tally)
+        raw = raw.keep((raw.values > 1 / _HUGE).all(0), "prices of zero or less", tally)
     if len(raw.values) == 2:
         raw = raw.keep(raw.values[0] <= raw.values[1], "crossed quotes (bid above ask)", tally)
-        return Prices(raw.time, (raw.values[:1] + raw.values[1:]) / 2)
+        middle = raw.values[:1] + raw.values[1:]
+        middle *= 0.5
+        return Prices(raw.time, middle)
     if raw.is_bars:
         return raw.keep(raw.values[1] >= raw.values[2], "bars with a high below the low", tally)
     return raw

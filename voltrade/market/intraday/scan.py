@@ -7,12 +7,14 @@ count it or name it; nothing is skipped here.
 from typing import NamedTuple
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy.typing import NDArray
 
 from voltrade.core.arrays import Array, Ints
 from voltrade.core.jit import kernel
 
 Bytes = NDArray[np.uint8]
+Words = NDArray[np.uint64]  # the eight bytes from each position
 
 GOOD, BLANK, TEXT, UNDATED, BAD_STAMP, BAD_NUMBER, BAD_WIDTH = range(7)
 YMD, DMY, MDY, EPOCH = range(4)
@@ -20,6 +22,7 @@ ABSENT = -1
 
 _FAILED = -(2**62)
 _SECOND = 10**9
+_ONES, _TOPS = np.uint64(0x0101010101010101), np.uint64(0x8080808080808080)
 _POWERS = 10.0 ** np.arange(64)
 _MONTHS = np.frombuffer(b"janfebmaraprmayjunjulaugsepoctnovdec", np.uint8)
 _MONTH_DAYS = np.array([31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
@@ -65,7 +68,8 @@ def scan(block: bytes, grammar: Grammar, fields: tuple[int, ...]) -> Scanned:
         np.empty((len(fields), lines)),
     )
     bounds = np.empty((2, grammar.width), np.int64)
-    _scan(data, grammar, np.array(fields, np.int64), bounds, *out)
+    words = np.ndarray(max(len(block) - 7, 0), "<u8", block, strides=(1,))
+    _scan(data, words, grammar, np.array(fields, np.int64), bounds, *out)
     return out
 
 
@@ -289,9 +293,8 @@ def _unusual_number(data: Bytes, at: int, end: int, decimal: int, grouped: int) 
     if not digits:
         while first < end and not 0 <= _byte(data, first) - _ZERO <= 9:
             first += 1
-        return (
-            np.inf if first < end and _byte(data, at) != _HASH else np.nan
-        )  # `#DIV/0!` is missing
+        missing = first == end or _byte(data, at) == _HASH  # as in `#DIV/0!`
+        return np.nan if missing else np.inf
     if at + 1 < end and _byte(data, at) | 32 == _E:
         negative = _byte(data, at + 1) == _MINUS
         start = at + 1 + (negative or _byte(data, at + 1) == _PLUS)
@@ -304,13 +307,29 @@ def _unusual_number(data: Bytes, at: int, end: int, decimal: int, grouped: int) 
 
 
 @_leaf
-def _split(data: Bytes, at: int, separator: int, bounds: Ints) -> tuple[int, int, int]:
+def _skip_plain(words: Words, at: int, separator: int) -> int:
+    """Pass eight bytes at a time, up to a separator or control character or the last few bytes."""
+    while at < len(words):
+        word = words[np.uint64(at)]
+        other = word ^ _ONES * np.uint64(separator)
+        # Subtracting sets the top bit of the first byte that is too small, and of none before it.
+        found = (other - _ONES & ~other | word - _ONES * np.uint64(_SPACE) & ~word) & _TOPS
+        if found:
+            return at + int(np.int64(trailing_zeros(found))) // 8
+        at += 8
+    return at
+
+
+@_leaf
+def _split(
+    data: Bytes, words: Words, at: int, separator: int, bounds: Ints
+) -> tuple[int, int, int]:
     """Fill `bounds` with each trimmed cell. Returns the cells, up to the last full one, the end."""
     cells = filled = 0
     while True:
         while separator == _SPACE and _byte(data, at) == _SPACE:
             at += 1
-        start = at
+        start, at = at, _skip_plain(words, at, separator)
         while _byte(data, at) != separator and _byte(data, at) >= _SPACE:
             at += 1
         if _byte(data, at) != _LF and (
@@ -340,6 +359,7 @@ def _split(data: Bytes, at: int, separator: int, bounds: Ints) -> tuple[int, int
 @_leaf
 def _scan(
     data: Bytes,
+    words: Words,
     grammar: Grammar,
     fields: Ints,
     bounds: Ints,
@@ -350,7 +370,7 @@ def _scan(
 ) -> None:
     at = np.int64(0)
     for line in range(len(status)):
-        cells, filled, at = _split(data, at, grammar.separator, bounds)  # type: ignore[assignment,arg-type]
+        cells, filled, at = _split(data, words, at, grammar.separator, bounds)  # type: ignore[assignment,arg-type]
         time[line] = _stamp(data, bounds, grammar)
         numbers = unreadable = short = False
         for k in range(len(fields)):

@@ -14,6 +14,8 @@ from voltrade.market.intraday.prices import Prices
 from voltrade.market.intraday.tally import Tally
 from voltrade.market.read.words import name_key
 
+_RHYTHM_ROWS = 10_000
+
 
 @dataclass(frozen=True)
 class Source:
@@ -50,7 +52,7 @@ def several_instruments(place: str) -> DataError:
 
 def find_rhythm(source: Source, first: Prices, stamped: str | None) -> Rhythm:
     """Vendors stamp a bar with its open, unless the heading says that it is the close."""
-    steps = np.diff(np.sort(first.time)).astype(np.int64)
+    steps = np.diff(np.sort(first.time)[:_RHYTHM_ROWS]).astype(np.int64)
     steps = steps[steps > 0]
     if len(steps) and steps.min() >= 20 * HOUR:
         raise DataError(

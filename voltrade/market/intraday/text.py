@@ -15,6 +15,7 @@ from voltrade.market.intraday.clock import DAY
 from voltrade.market.intraday.layout import Layout
 from voltrade.market.intraday.prices import Prices
 from voltrade.market.intraday.scan import (
+    ABSENT,
     BAD_NUMBER,
     BAD_STAMP,
     GOOD,
@@ -97,7 +98,7 @@ def _possible(layout: Layout) -> list[Grammar]:
             steps = np.abs(np.diff(time, prepend=last.get(grammar, time[:1])))
             # A two-digit day that is taken for the year makes a night last a year.
             years = int((steps > 360 * DAY).sum()) if grammar.year_digits == 2 else 0
-            faults[grammar] = int((lines.status == BAD_STAMP).sum()) + years
+            faults[grammar] = int(np.count_nonzero(lines.status == BAD_STAMP)) + years
             if len(time):
                 last[grammar] = int(time[-1])
         grammars = [g for g in grammars if faults[g] == min(faults.values())]
@@ -124,14 +125,15 @@ def _prices(layout: Layout, grammar: Grammar, tally: Tally) -> Iterator[Prices]:
         ]
         if followed or len(faults) > _FOOTER_LINES:
             raise DataError(faults[0])
-        tally.drop("lines of text among the data", int((lines.status == TEXT).sum()))
-        tally.drop("rows without a stamp", int((lines.status == UNDATED).sum()))
+        tally.drop("lines of text among the data", int(np.count_nonzero(lines.status == TEXT)))
+        tally.drop("rows without a stamp", int(np.count_nonzero(lines.status == UNDATED)))
         prices = Prices(lines.time, lines.prices)
         prices = prices if good.all() else prices[good]
         if not len(prices):
             continue
-        named = np.flatnonzero(good & (lines.symbol != 0))
-        if len(named):
+        if grammar.symbol_field != ABSENT and len(
+            named := np.flatnonzero(good & (lines.symbol != 0))
+        ):
             tally.symbol_hash = tally.symbol_hash or int(lines.symbol[named[0]])
             if len(others := named[lines.symbol[named] != tally.symbol_hash]):
                 raise several_instruments(f"{name}, line {line + others[0]}")
