@@ -26,7 +26,7 @@ def browser():
 
 @pytest.fixture(scope="module", params=["run", "forecast", "sweep"])
 def results(request):
-    models = [{"model": "historical"}, {"model": "ewma"}, {"model": "ewma", "decay": 0.8}]
+    models = [{"model": "historical"}, {"model": "ewma"}, {"model": "ewma", "decay": 0.6}]
     study = study_dict(
         1100,
         title=HOSTILE[0],

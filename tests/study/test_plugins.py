@@ -116,3 +116,9 @@ def test_a_worker_without_the_file_runs_the_code_that_it_is_sent(tmp_path):
     elsewhere = str(tmp_path / "absent" / "mine.py")
     plugins.receive({elsewhere: sources})
     assert plugins.load_object(f"{elsewhere}:Flat").vol == 17
+
+
+def test_a_worker_that_dies_gets_one_message(tmp_path):
+    study = study_file(tmp_path, USE, FLAT.replace("pass", "import os; os._exit(9)"))
+    with pytest.raises(voltrade.VoltradeError, match="worker process died"):
+        voltrade.run_study(study, jobs=2)

@@ -8,6 +8,7 @@ import pytest
 import voltrade
 from tests.studies import contents, study_dict, study_file
 from voltrade.core.errors import OutputError
+from voltrade.core.files import scratch_in
 from voltrade.study import runner, store
 from voltrade.study.resources import Resources
 from voltrade.study.spec import load_study
@@ -105,3 +106,12 @@ def test_a_newer_or_broken_folder_is_refused(tmp_path, outcomes):
     (tmp_path / "summary.json").write_text(json.dumps({"format_version": 2}))
     with pytest.raises(OutputError, match="newer voltrade"):
         voltrade.load_results(tmp_path)
+
+
+def test_what_a_killed_run_left_is_swept_up_once_it_is_old(tmp_path, outcomes):
+    old, live = scratch_in(tmp_path), scratch_in(tmp_path)
+    for folder in (old, live):
+        folder.mkdir()
+    os.utime(old, (0, 0))
+    store.save(outcomes[0], tmp_path, {})
+    assert live.exists() and not old.exists()

@@ -1,20 +1,28 @@
 """Writing files so that a kill or a full disk loses nothing, and text stays text."""
 
 import os
+import shutil
+import time
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from voltrade.core.errors import OutputError
 
+_ABANDONED_SECONDS = 3600
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def scratch_in(folder: Path) -> Path:
+    """A hidden name that nothing else uses."""
+    return folder / f".{uuid.uuid4().hex}.part"
 
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yield a scratch path beside `path`; it takes that name only once it is written whole."""
-    scratch = path.with_name(f".{uuid.uuid4().hex}.part")
+    scratch = scratch_in(path.parent)
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
@@ -28,6 +36,14 @@ def replacing(path: Path) -> Iterator[Path]:
             f"{path}: cannot write ({error.strerror or error}). Free some space or choose "
             "another place; what was there before is unchanged."
         ) from None
+
+
+def sweep_up(folder: Path) -> None:
+    """Remove the scratch that killed runs left, once it is too old to be a live run's."""
+    with suppress(OSError):
+        for scratch in folder.glob(f".{'[0-9a-f]' * 32}.part"):
+            if time.time() - scratch.stat().st_mtime > _ABANDONED_SECONDS:
+                shutil.rmtree(scratch) if scratch.is_dir() else scratch.unlink()
 
 
 def flush_to_disk(path: Path) -> None:

@@ -3,7 +3,6 @@
 import hashlib
 import json
 import os
-import time
 from collections.abc import Mapping
 from contextlib import suppress
 from functools import cache
@@ -15,11 +14,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from voltrade.core.errors import OutputError
-from voltrade.core.files import replacing
+from voltrade.core.files import replacing, sweep_up
 from voltrade.core.version import VERSION
 
 _LIMIT_BYTES = 4 << 30
-_ABANDONED_SECONDS = 24 * 3600
 _LIBRARIES = ("numpy", "scipy", "pandas", "numba", "statsmodels", "arch", "PyWavelets", "torch")
 
 Entry = tuple[dict[str, NDArray[Any]], Any]
@@ -59,10 +57,8 @@ class Cache:
 
     def prune(self, limit_bytes: int = _LIMIT_BYTES) -> None:
         """Drop the entries unused for longest, down to the limit, and what killed runs left."""
+        sweep_up(self.folder)
         with suppress(OSError):
-            for scratch in self.folder.glob(".*.part"):
-                if time.time() - scratch.stat().st_mtime > _ABANDONED_SECONDS:
-                    scratch.unlink()
             entries = [(path.stat(), path) for path in self.folder.glob(f"{'[0-9a-f]' * 64}.npz")]
             for stat, path in sorted(entries, key=lambda entry: -entry[0].st_mtime):
                 limit_bytes -= stat.st_size

@@ -2,7 +2,10 @@
 
 import os
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import BrokenExecutor
 from typing import Protocol, TypeVar
+
+from voltrade.core.errors import VoltradeError
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -30,4 +33,10 @@ class LocalExecutor:
         from joblib import Parallel, delayed
 
         pool = Parallel(self.workers, return_as="generator", batch_size=1, max_nbytes=None)
-        yield from pool(delayed(work)(item) for item in items)
+        try:
+            yield from pool(delayed(work)(item) for item in items)
+        except BrokenExecutor:
+            raise VoltradeError(
+                "a worker process died, perhaps for want of memory or inside a plug-in. Run again "
+                "with --jobs 1; what was finished is in the cache."
+            ) from None

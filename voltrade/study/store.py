@@ -2,7 +2,6 @@
 
 import json
 import shutil
-import uuid
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -12,7 +11,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 from voltrade.core.errors import OutputError
-from voltrade.core.files import flush_to_disk, shield, unshield
+from voltrade.core.files import flush_to_disk, scratch_in, shield, sweep_up, unshield
 from voltrade.study.outcome import FORMAT_VERSION, Outcome
 
 SUMMARY = "summary.json"
@@ -58,7 +57,8 @@ def save(outcome: Outcome, folder: Path, pages: Mapping[str, str]) -> None:
     }
     summary = {**outcome.summary, "files": names, "tables": columns}
     text = json.dumps(summary, indent=1, allow_nan=False)
-    staging = folder / f".voltrade-{uuid.uuid4().hex}.part"
+    sweep_up(folder)
+    staging = scratch_in(folder)
     try:
         staging.mkdir(parents=True)
         for name, table in outcome.tables.items():

@@ -22,7 +22,9 @@ class StraddleStrategy:
     threshold: float = option(default=1.0, doc="vol points between forecast and quote", ge=0)
     geared: bool = option(default=True, doc="size by the signal over the threshold")
     max_gearing: float = option(default=5.0, doc="the largest gearing", ge=1)
-    vega: float = option(default=1_000.0, doc="money per vol point at a gearing of 1", gt=0)
+    vega: float = option(
+        default=1_000.0, doc="money per vol point at a gearing of 1", gt=0, le=1e18
+    )
     sides: Literal["both", "long", "short"] = option(default="both", doc="which trades to take")
     max_positions: int = option(default=1, doc="straddles open or ordered at once", ge=1)
     tenor: str | int = option(default="1M", doc='life at entry: "1M", "30D", or rows')

@@ -7,7 +7,7 @@ from voltrade.core.options import configurable, option
 class AccountTerms:
     """The study's `[account]` table."""
 
-    capital: float = option(default=1_000_000.0, doc="opening cash of each backtest", gt=0)
+    capital: float = option(default=1_000_000.0, doc="opening cash of each backtest", gt=0, le=1e18)
     spot_shock: float = option(default=5.0, doc="margin's move in spot, percent", ge=0, lt=100)
     vol_shock: float = option(default=5.0, doc="margin's move in vol, points", ge=0)
     max_margin_use: float | None = option(
