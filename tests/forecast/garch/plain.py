@@ -100,7 +100,7 @@ CASES = {
         "rgarch",
         {"form": "linear"},
         linear_realized,
-        _table("omega beta gamma1 xi phi", 0.2, 0.5, 0.5, -0.25, 0.9)
+        _table("omega beta gamma1 xi phi", 0.1, 0.55, 0.4, 0.1, 0.95)
         | _table("tau1 tau2 sigma2_u", -0.05, 0.1, 0.02),
     ),
 }

@@ -34,8 +34,8 @@ _SPIRAL_ROWS, _WILD_Z = 5, 5.0
 class Exponential(Variant):
     """The driver is the log of the implied variance.
 
-    With a negative alpha the filter can amplify its own errors (Wintenberger, 2013). The likelihood
-    is then a field of spikes with no maximum to find, and views collapse or explode out of sample.
+    With a negative alpha the filter can amplify its own errors. The likelihood is then a field of
+    spikes with no maximum to find, and views collapse or explode out of sample.
     """
 
     def __init__(self, implied: bool) -> None:

@@ -52,8 +52,10 @@ class Trail(NamedTuple):
 def search(likelihood: Likelihood, region: Region, row: int, trail: Trail | None) -> Trail:
     """The maxima on the window that ends at `row`, given those of an earlier window."""
     shapes = likelihood.variant.shapes
+    summits: list[Summit] = []
+    starts: list[Array] = []
     if trail is None:
-        trail, summits, tolerance, starts, due = Trail([], row), [], _EXACT, [], False
+        trail, tolerance, due = Trail([], row), _EXACT, False
     else:
         tolerance = max(_ROLLING, region.roughness)
         summits = [
@@ -62,11 +64,12 @@ def search(likelihood: Likelihood, region: Region, row: int, trail: Trail | None
         ]
         since, rivals = row - trail.rivalry[0], trail.rivalry[1]
         every = _ROWS_PER_WARY_START if since < _WARY_ROWS else _ROWS_PER_START
-        due, starts = row // every > trail.row // every, []
+        due = row // every > trail.row // every
         if len(summits) == 1 and since < _MISSED_ROWS:  # a maximum that has gone often comes back
             starts = [max(rivals, key=lambda rival: _distance(rival, summits[0])).point]
         upset = not summits[0].converged or summits[0].rise > _JOLT
-        if not upset and not (due and row - trail.row >= _ROWS_PER_WARY_START):
+        seldom_refitted = row - trail.row >= _ROWS_PER_WARY_START
+        if not (upset or (due and seldom_refitted)):
             shapes = [shapes[trail.turn % len(shapes)]] if due else []
     starts += [_start(likelihood, region, shape) for shape in shapes]
     if starts or len(summits) > 1:
