@@ -100,8 +100,8 @@ CASES = {
         "rgarch",
         {"form": "linear"},
         linear_realized,
-        _table("omega beta gamma1 xi phi", 0.1, 0.55, 0.4, 0.1, 0.95)
-        | _table("tau1 tau2 sigma2_u", -0.05, 0.1, 0.02),
+        _table("omega beta gamma1 xi phi", 0.25, 0.3, 0.5, 0.4, 0.8)
+        | _table("tau1 tau2 sigma2_u", -0.05, 0.45, 0.01),
     ),
 }
 

@@ -51,7 +51,7 @@ def test_known_parameters_are_recovered(case):
     for name, value in truth.items():
         error = estimate.std_errors[name]
         assert abs(estimate.params[name] - value) < 3.5 * error, name
-        assert error < 0.08 + 0.15 * abs(value), f"{name} is too loosely estimated to test"
+        assert error < 0.03 + 0.15 * abs(value), f"{name} is too loosely estimated to test"
 
 
 def test_published_parameters_give_the_fitted_variances_and_likelihood(case):
