@@ -70,7 +70,7 @@ def test_outputs_and_gradients_agree_with_autograd(torch, network):
     tracked = torch.tensor(weights, requires_grad=True)
     outputs = plain_outputs(torch, network, tracked, inputs)
     ((outputs - torch.from_numpy(targets))[:TRAINED] ** 2).mean().backward()
-    assert_allclose(units[-1], outputs.detach().numpy(), atol=1e-11)
+    assert_allclose(units[-1, :ROWS], outputs.detach().numpy(), atol=1e-11)
     assert_allclose(slopes, tracked.grad.numpy(), rtol=1e-9, atol=1e-11)
 
 

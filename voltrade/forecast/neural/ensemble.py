@@ -36,7 +36,7 @@ class NetworkLearner:
         layout, units = self.network.layout(inputs.shape[1]), self.network.units(sample.inputs)
         runs = [self.trainer.train(layout, w, units, sample) for w in self._starts(sample)]
         weights = np.array([best for best, _ in runs])
-        error = sample.validation_error(_mean_output(layout, weights, units))
+        error = sample.validation_error(_mean_output(layout, weights, units)[: len(inputs)])
         epochs = tuple(epoch for _, epoch in runs)
         return Ensemble(self, weights, sample.input_scaler, sample.target_scaler, error, epochs)
 
@@ -74,7 +74,7 @@ class Ensemble:
         network = self.learner.network
         units = network.units(self.input_scaler.apply(inputs))
         scaled = _mean_output(network.layout(self.width), self.weights, units)
-        return self.target_scaler.undo(scaled)
+        return self.target_scaler.undo(scaled[: len(inputs)])
 
     def params(self) -> dict[str, float]:
         """The first seed's weights: `layerL[unit, unit below]`, `biasL`, `direct`, `feedback`."""

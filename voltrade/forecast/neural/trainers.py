@@ -10,6 +10,7 @@ from voltrade.core.errors import StudyError
 from voltrade.forecast.neural import kernels
 from voltrade.forecast.neural.kernels import Layout
 from voltrade.forecast.neural.learner import Sample
+from voltrade.forecast.neural.network import aligned_ones
 
 _FIRST_DAMPING, _LEAST_DAMPING, _MOST_DAMPING = 1e-2, 1e-12, 1e6
 _MOST_WEIGHTS = 5000  # its normal equations then take 200 MB
@@ -39,7 +40,7 @@ class Backpropagation:
             start.copy(),
             best,
             units,
-            np.zeros_like(units),
+            aligned_ones(*units.shape),
             sample.targets,
             (sample.split.train, sample.split.validate),
             (self.epochs, self.patience),
@@ -75,14 +76,14 @@ class LevenbergMarquardt:
                 f"takes up to {_MOST_WEIGHTS:,}. Choose fewer hidden units."
             )
         rows, validate = sample.split.train, sample.split.validate
-        deltas, slopes = np.ones_like(units), np.empty((len(start), rows))
+        deltas, slopes = aligned_ones(*units.shape), np.empty((len(start), rows))
         identity, penalty = np.eye(len(start)), rows * self.decay
 
         def score(weights: Array) -> tuple[Array, float, float]:
             kernels.forward(layout, weights, units)
-            errors = sample.targets - units[-1]
+            errors: Array = sample.targets - units[-1, : len(sample.targets)]
             seen, unseen = errors[:rows], errors[validate:]
-            return seen, seen @ seen + penalty * (weights @ weights), unseen @ unseen
+            return seen, float(seen @ seen + penalty * (weights @ weights)), float(unseen @ unseen)
 
         weights, best, best_epoch, damping = start, start, 0, _FIRST_DAMPING
         errors, loss, lowest = score(weights)
