@@ -130,7 +130,7 @@ class Tape:
         shown = np.full_like(table, np.nan)
         views = {name: (at, np.full_like(rows, np.nan)) for name, (at, rows) in members.items()}
         self._copies: list[tuple[int, NDArray[Any], NDArray[Any]]] = [
-            (0, market.dates, dates),
+            (0, market.dates.view(np.int64), dates.view(np.int64)),
             (0, table.T, shown.T),
             *((at, rows, views[name][1]) for name, (at, rows) in members.items()),
         ]
@@ -140,7 +140,12 @@ class Tape:
     def history(self, row: int, window: int | None = None) -> History:
         """The history that ends at `row`: all of it, or its last `window` rows."""
         stop = row + 1
-        if stop > self._shown:
+        if row == self._shown:  # the usual step, and indexing is much quicker than slicing
+            for start, source, target in self._copies:
+                if row >= start:
+                    target[row - start] = source[row - start]
+            self._shown = stop
+        elif stop > self._shown:
             for start, source, target in self._copies:
                 if stop > start:
                     rows = slice(self._shown - start if self._shown > start else 0, stop - start)
