@@ -160,8 +160,8 @@ def _lag_moments(values: Array, lags: int) -> Array:
 def _hannan_rissanen(moments: Array, p: int, q: int) -> Array:
     lags = len(moments) // 2
     used = [*range(1, p + 1), *range(lags + 1, lags + q + 1)]
-    slopes = np.linalg.lstsq(moments[used][:, used], moments[used, 0])[0]
-    return np.concatenate(([0.0], -_roots_inside(-slopes[:p]), _roots_inside(slopes[p:])))
+    slopes = np.linalg.lstsq(moments[used][:, used], moments[used, 0])[0].astype(np.float64)
+    return np.concatenate((np.zeros(1), -_roots_inside(-slopes[:p]), _roots_inside(slopes[p:])))
 
 
 def _invertible(params: Array, p: int) -> Array:

@@ -43,6 +43,7 @@ _SPANS = {"rv": 5, "parkinson": 10, "returns": 10}
 _FEWEST_EXAMPLES = 100
 _LOWEST_SHARE = 0.1
 
+_HALF_LIFE = 'rows in which the loop is pulled halfway to its mean level; the papers: "never"'
 _FILTER = '"hp" (Hodrick-Prescott), "cf" (Christiano-Fitzgerald) or "wavelet"'
 _TREND_MODEL = '"flat", "ar", "arnn", "lstm", "gru", or a torch module as "file.py:Class"'
 _REMAINDER_MODEL = '"ar1" (Yule-Walker), or "arma" with its orders chosen by BIC'
@@ -98,10 +99,7 @@ class _Looped:
     changes: bool = option(
         default=True, doc="whether the loop predicts changes; the papers' predicts levels"
     )
-    half_life: float | Literal["never"] = option(
-        default=120.0,
-        doc='rows in which the loop is pulled halfway to its mean level; the papers: "never"',
-    )
+    half_life: float | Literal["never"] = option(default=120.0, doc=_HALF_LIFE)
     bounded: bool = option(default=True, doc="whether the loop stays within its range so far")
     hidden: int = option(default=10, doc="units in the network's hidden layer", ge=1, le=200)
     epochs: int = option(default=50, doc="most training steps for each seed", ge=1)
@@ -162,6 +160,9 @@ class _Looped:
 @configurable
 class Arnn(_Looped):
     """An autoregressive network on realized vol, run in a closed loop (Yao et al.'s NNOnly)."""
+
+    # Vol itself fades faster than its trend does.
+    half_life: float | Literal["never"] = option(default=60.0, doc=_HALF_LIFE)
 
     def fit(self, history: History) -> None:
         span, vol = self._training_vol(history)

@@ -13,6 +13,8 @@ from voltrade.forecast.neural.kernels import Packed, predict_row
 from voltrade.forecast.neural.learner import Fitted, Learner
 from voltrade.forecast.protocol import Estimate
 
+_ABSURD = 1e9  # where an unbounded loop stops: short of overflow, and sure to be withheld
+
 
 class TrendModel(Protocol):
     """A fitted model of a series."""
@@ -91,7 +93,7 @@ class ClosedLoop:
         loop, lags = self.loop, self.loop.lags
         path = np.concatenate((values[-1 - (lags - 1) * loop.step :: loop.step], np.empty(steps)))
         kept = 0.5 ** (loop.step / loop.half_life) if loop.half_life else 1.0
-        low, high = (values.min(), values.max()) if loop.bounded else (-np.inf, np.inf)
+        low, high = (values.min(), values.max()) if loop.bounded else (-_ABSURD, _ABSURD)
         rule = (kept, (1 - kept) * self.level - kept * self.at_rest, float(low), float(high))
         packed: Packed | None = getattr(self.fitted, "packed", None)
         if packed is not None:
@@ -142,7 +144,7 @@ class LeastSquares:
         if not targets.std() > 0:
             raise FitError("the long-run component is constant")
         design = np.column_stack((np.ones(len(inputs)), inputs))
-        weights = np.linalg.lstsq(design, targets)[0]
+        weights = np.asarray(np.linalg.lstsq(design, targets)[0], dtype=np.float64)
         return Line(weights, float(np.mean((targets - design @ weights) ** 2)))
 
 
