@@ -21,49 +21,41 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from voltrade.core.arrays import Array
 from voltrade.core.errors import StudyError, VoltradeError
 from voltrade.core.options import build, describe_options
 from voltrade.forecast.driver import Forecasts, Schedule, check_ready, walk_forward
 from voltrade.forecast.protocol import MAX_HORIZON
 from voltrade.forecast.registry import MODELS, model_class
 from voltrade.forecast.simple import Historical
+from voltrade.market.load import load_market
 from voltrade.market.market import Market
 
 DAYS = 21
 TARGET = 1.1
 SCHEDULE = Schedule(start=999, window=1000, refit_every=DAYS)
 SPLIT = np.datetime64("2012-01-01")
-MARKETS = ("gbpusd", "usdjpy", "spx")
 
 
-def read(path: Path) -> pd.DataFrame:
-    """A table of numbers by the dates in its first column."""
-    table = pd.read_csv(path, index_col=0)
-    table.index = pd.to_datetime(table.index, errors="coerce")
-    return table[table.index.notna()].astype(float).sort_index()
+def currency(pair: str) -> dict[str, Any]:
+    file = f"daily/fx_{pair.lower()}_iv_bbg.csv"
+    return {
+        "spot": {"file": file, "column": f"{pair}PX_LAST"},
+        "iv": {"file": file, "column": f"{pair}V1M"},
+        "extra": {"oil": {"file": "daily/eia_wti_daily.csv"}},
+    }
 
 
-def load(folder: Path, name: str) -> Market:
-    """A currency with its quote and the oil price, or the S&P with VIX, rv and bpv."""
-    if name == "spx":
-        table = read(folder / "realized/oxman_spx.csv")
-        spot, iv = table["close_price"], read(folder / "daily/cboe_VIX_History.csv")["CLOSE"]
-        series, days_per_year = {"rv": table["rv5"], "bpv": table["bv"]}, 252
-    else:
-        table = read(folder / f"daily/fx_{name}_iv_bbg.csv")
-        spot, iv = (table.filter(like=part).iloc[:, 0].dropna() for part in ("PX_LAST", "V1M"))
-        series, days_per_year = (
-            {"extra.oil": read(folder / "daily/eia_wti_daily.csv")["Price"]},
-            261,
-        )
+def index(file: str, **columns: str) -> dict[str, Any]:
+    series = {key: {"file": file, "column": c, "start": "1999-01-01"} for key, c in columns.items()}
+    return {**series, "iv": {"file": "daily/cboe_VIX_History.csv"}}
 
-    def aligned(values: pd.Series) -> Array:
-        return values.reindex(spot.index).to_numpy(np.float64, copy=True)
 
-    dates = spot.index.to_numpy("datetime64[D]")
-    others = {key: aligned(values) for key, values in series.items()}
-    return Market(name, dates, aligned(spot), days_per_year, {"1M": aligned(iv)}, others)
+MARKETS = {
+    "gbpusd": currency("GBPUSD"),
+    "usdjpy": currency("USDJPY"),
+    "spx": index("realized/oxman_spx.csv", spot="close_price", rv="rv5", bpv="bv"),
+    "spx-range": index("daily/yahoo_GSPC.csv", spot="Close", high="High", low="Low"),
+}
 
 
 def relative_rmse(market: Market, made: Forecasts) -> list[float]:
@@ -112,15 +104,17 @@ def main() -> None:
     folder = Path(os.environ.get("VOLTRADE_TEST_DATA", ""))
     if not (folder / "daily").is_dir():
         sys.exit("This needs real market data: set VOLTRADE_TEST_DATA to its folder.")
-    markets = [load(folder, name) for name in asked.markets]
+    markets = [load_market(name, MARKETS[name], folder) for name in asked.markets]
     if asked.early:
         markets = [market.head(int((market.dates < SPLIT).sum())) for market in markets]
     options = tomllib.loads("\n".join(asked.set))
-    header = f"{'model':16}{'market':8}  <2012 >=2012  CPU s  failed  no view"
+    header = f"{'model':16}{'market':10}  <2012 >=2012  CPU s  failed  no view"
     print(header + "  lowest highest" * asked.far)
     for name in asked.models or filter(stands_alone, MODELS):
         for market in markets:
-            print(f"{name:16}{market.name:8}{assess(name, options, market, asked.far)}", flush=True)
+            print(
+                f"{name:16}{market.name:10}{assess(name, options, market, asked.far)}", flush=True
+            )
 
 
 if __name__ == "__main__":

@@ -3,27 +3,20 @@
 from pathlib import Path
 
 import numpy as np
-from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from voltrade.core.errors import OutputError
-from voltrade.core.files import replacing
 from voltrade.market.intraday.clock import show_span
 from voltrade.market.intraday.signature import Signature
+from voltrade.report import style
 
-# Without its date, a figure is the same bytes on every run.
-_UNDATED: dict[str, dict[str, None]] = {
-    "png": {},
-    "svg": {"Date": None},
-    "pdf": {"CreationDate": None},
-}
 _LINE, _REFERENCE, _BEST = "#1f5fa8", "#555555", "#c2571a"
 
 
 def figure_format(path: Path) -> str:
     """The format that the file's name asks for."""
     kind = path.suffix.lower().removeprefix(".")
-    if kind not in _UNDATED:
+    if kind not in style.UNDATED:
         raise OutputError(f"{path}: a figure's name must end in .png, .svg or .pdf.")
     return kind
 
@@ -51,14 +44,10 @@ def signature_figure(signature: Signature, interval: int) -> Figure:
     for axes in (level, error):
         axes.axvline(signature.best, color=_BEST, ls="--", label="least mean squared error")
         axes.axvline(interval, color=_REFERENCE, ls=":", label="interval in use")
-        axes.grid(alpha=0.25)
-        axes.spines[["top", "right"]].set_visible(False)
     figure.legend(*level.get_legend_handles_labels(), loc="outside lower center", ncols=3)
     return figure
 
 
 def save_signature(signature: Signature, interval: int, path: Path) -> None:
-    kind = figure_format(path)
-    figure = signature_figure(signature, interval)
-    with replacing(path) as scratch, rc_context({"svg.hashsalt": "voltrade"}):
-        figure.savefig(scratch, format=kind, dpi=150, metadata=_UNDATED[kind])
+    with style.styled():
+        style.save_figure(signature_figure(signature, interval), path)

@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Iterable, Sequence
 from itertools import cycle
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, TYPE_CHECKING, Any
 from urllib.parse import quote
 
 import matplotlib
@@ -18,7 +18,9 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from voltrade.core.files import replacing
-from voltrade.report.reading import Reading, Row
+
+if TYPE_CHECKING:
+    from voltrade.report.reading import Reading, Row
 
 WIDTH = 9.6
 INK, MUTED, GAIN, LOSS = "#1c2430", "#8a93a0", "#2a7f62", "#c0392b"
@@ -70,7 +72,7 @@ def label(text: object, longest: int = _LONGEST_LABEL) -> str:
     return shown if len(shown) <= longest else f"{shown[: longest - 1]}…"
 
 
-def model_label(reading: Reading, row: Row) -> str:
+def model_label(reading: "Reading", row: "Row") -> str:
     """A forecaster's name with its tags, which no length of name can push out."""
     return reading.name({**row, "forecaster": label(row["forecaster"])})
 
