@@ -14,13 +14,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from voltrade.core.arrays import Array
-from voltrade.evaluate.bootstrap import resample_means
-from voltrade.evaluate.performance import SMALLEST_DEVIATION
+from voltrade.evaluate.bootstrap import resample_means, simulated_p_value
+from voltrade.evaluate.performance import SMALLEST_DEVIATION, sharpe_ratio
 from voltrade.evaluate.sums import BlockSums
 
 FEWEST_DAYS = 120
 
-_BLOCKS = 60
+_BLOCK_DAYS, _FEWEST_BLOCKS = 42, 30
 _OWN_DRAWS = 10_000
 _FEWEST_IN_THE_TAIL = 10
 _PIECE = 1024
@@ -59,7 +59,8 @@ def luck(trials: BlockSums, draws: int, seed: int, baseline: BlockSums | None = 
             scores = multipliers @ (whole if active.all() else whole[:, active])
             # Each draw serves twice, the second time with its signs turned.
             largest = np.maximum(largest, [scores.max(axis=1), -scores.min(axis=1)])
-    return largest.ravel() / (_TRIAL_SCALE * _MULTIPLIER_SCALE)
+    lucky: Array = largest.ravel() / (_TRIAL_SCALE * _MULTIPLIER_SCALE)
+    return lucky
 
 
 def beyond(excess: Array, baseline: Array) -> tuple[Array, float]:
@@ -81,11 +82,12 @@ def p_values(excess: Array, lucky: Array, seed: int) -> tuple[float, float]:
         return 1.0, 1.0
     score = _z_score(excess, seed)
     alone = NormalDist().cdf(-score)
-    return alone, max(alone, (1 + int((lucky >= score).sum())) / (1 + len(lucky)))
+    return alone, max(alone, float(simulated_p_value(lucky >= score)))
 
 
 def _z_score(excess: Array, seed: int) -> float:
-    means, errors = resample_means(excess[:, None], _BLOCKS, _OWN_DRAWS, seed)
+    blocks = max(len(excess) // _BLOCK_DAYS, _FEWEST_BLOCKS)
+    means, errors = resample_means(excess[:, None], blocks, _OWN_DRAWS, seed)
     ratio = float(excess.mean()) / max(float(means.std()), SMALLEST_DEVIATION)
     if ratio <= 0:
         return ratio
@@ -94,5 +96,5 @@ def _z_score(excess: Array, seed: int) -> float:
     score = -NormalDist().inv_cdf(max(above, _FEWEST_IN_THE_TAIL) / _OWN_DRAWS)
     if above < _FEWEST_IN_THE_TAIL:  # past the last draws, the tail is extended in proportion
         score *= ratio / max(float(ratios[-_FEWEST_IN_THE_TAIL]), SMALLEST_DEVIATION)
-    # A few lucky trades look like a skew that would shorten the tail. They get no credit for it.
-    return min(score, ratio)
+    # A few lucky days look like a skew that shortens the tail, so a plain t ratio is the limit.
+    return min(score, max(ratio, sharpe_ratio(excess, len(excess))))

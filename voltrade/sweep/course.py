@@ -54,8 +54,8 @@ class Course:
         return found
 
     def _days(self, tenor: Tenor) -> Days:
-        table, clock, in_rows = self._shared.copy(), self.quotes.clock, not isinstance(tenor, str)
-        if in_rows:
+        table, clock = self._shared.copy(), self.quotes.clock
+        if not isinstance(tenor, str):
             table[:, TIME], table[:, YEAR] = np.arange(len(self)), clock.days_per_year
             table[:, EXPIRY] = table[:, TIME] + tenor
         else:

@@ -7,10 +7,13 @@ All state is in one flat array, a field every `LANES` places. With constant offs
 can see that the fields never overlap, which it must know in order to vectorise.
 """
 
+import numpy as np
+
 from voltrade.core.arrays import Array
 from voltrade.core.jit import kernel
 
-LANES = 128
+LANES = 120
+"""Whole cache lines, but no power of two: fields 4 KB apart would contend for the same ones."""
 
 # What is reported of each lane: closing equity, days lived if bankrupt, drawdown, the sum of
 # excess return x growth, and sums over closed trades.
@@ -25,6 +28,12 @@ EQUITY, PEAK, STRETCH, PNL, RETURNS, SQUARES, OWN = (
 
 # These allocate nothing, and counting references to their arrays would cost more than their work.
 bare_kernel = kernel(_nrt=False)
+
+
+def aligned(size: int) -> Array:
+    """An empty array that begins on a cache line, so that no vector straddles two."""
+    spare = np.empty(size + 8)
+    return spare[-spare.ctypes.data % 64 // 8 :][:size]
 
 
 @bare_kernel

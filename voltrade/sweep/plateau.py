@@ -65,7 +65,8 @@ class Surface:
         from scipy.ndimage import label
 
         moved = np.moveaxis(self.sharpe, free, range(len(free)))
-        values = moved[(..., *(at for index, at in enumerate(self.peak) if index not in free))]
+        fixed: Any = (..., *(at for index, at in enumerate(self.peak) if index not in free))
+        values = moved[fixed]
         regions = label(values > self.floor, np.ones((3,) * len(free)))[0]
         ours = regions[tuple(self.peak[index] for index in free)]
         return values, (regions == ours) & (regions > 0)

@@ -42,15 +42,16 @@ def replay_straddles(
     barred (or 0), most positions, and capital.
     """
     rows, settings = len(signal), own.shape[1]
-    slots = int(min(days.longest + terms[paths.LAG].max() + CARRY_ROWS + 1, rows))
+    # Cohorts' sizes are kept in a ring, indexed by the low bits of the signal row.
+    slots = 1 << int(min(days.longest + terms[paths.LAG].max() + CARRY_ROWS, rows)).bit_length()
     work = _Work(
         marks=np.empty((rows, days.longest, paths.MARKS)),
         marked=np.zeros(rows, np.int64),
         paths=np.empty((rows, days.longest, paths.STEPS)),
         cohorts=np.full((rows, 3), -1),
-        sizes=np.empty((slots, LANES)),
+        sizes=lanes.aligned(slots * LANES).reshape(slots, LANES),
         active=np.empty(slots, np.int64),
-        state=np.empty(_END_OF_STATE),
+        state=lanes.aligned(_END_OF_STATE),
     )
     report, sums = np.empty((lanes.REPORTED, settings)), np.empty((2, len(edges) - 1, settings))
     shared = np.empty(len(terms))
@@ -82,7 +83,7 @@ def _replay(
                 kept = 0
                 for k in range(live):
                     placed = active[k]
-                    entry, size = cohorts[placed, _ENTRY], sizes[placed % len(sizes)]
+                    entry, size = cohorts[placed, _ENTRY], sizes[placed & len(sizes) - 1]
                     if entry <= row:
                         _add(state, count, size, work.paths[placed, row - entry, DAY_PNL])
                     if cohorts[placed, _END] > row:
@@ -94,10 +95,10 @@ def _replay(
                         side = math.copysign(1.0, signal[placed])
                         points = paths.vol_points(table, work.marks[entry], entry, row, side, terms)
                         won = work.paths[placed, row - entry, SO_FAR] > 0
-                        _count(state, 0, count, size, won, points)
+                        _count(state, count, size, won, points)
                 live = kept
                 if idle and abs(signal[row]) > lowest:
-                    size = sizes[row % len(sizes)]
+                    size = sizes[row & len(sizes) - 1]
                     taken, idle = _order(state, count, size, signal[row])
                     if taken:
                         if cohorts[row, _KNOWN_FOR] != group:
@@ -149,8 +150,8 @@ def _release(state: Array, count: int, size: Array) -> int:
 
 
 @bare_kernel
-def _count(state: Array, first: int, stop: int, size: Array, won: bool, points: float) -> None:
-    for i in range(max(first, 0), stop):
+def _count(state: Array, count: int | np.int64, size: Array, won: bool, points: float) -> None:
+    for i in range(count):
         held, gearing = 1.0 * (size[i] > 0), size[i] / state[_VEGA + i]
         state[lanes.TRADES + i] += held
         state[lanes.HITS + i] += held * won
@@ -185,7 +186,7 @@ def _close_out(
     for unwinding in range(2):
         for k in range(live):
             placed = work.active[k]
-            entry, size = work.cohorts[placed, _ENTRY], work.sizes[placed % len(work.sizes)]
+            entry, size = work.cohorts[placed, _ENTRY], work.sizes[placed & len(work.sizes) - 1]
             age, path = row - entry, work.paths[placed]
             if age >= 0 and size[lane]:
                 late = -path[0, DAY_PNL]
@@ -201,7 +202,7 @@ def _close_out(
                     state[PNL + lane] -= size[lane] * cost
                     won = path[age, SO_FAR] + early * late > cost
                     points = paths.vol_points(table, marks, entry, row, side, terms)
-                    _count(state, lane, lane + 1, size, won, points)
+                    _count(state[lane:], np.int64(1), size[lane:], won, points)
             if unwinding:
                 size[lane] = 0.0
         if not unwinding:

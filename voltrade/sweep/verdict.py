@@ -14,13 +14,14 @@ from voltrade.evaluate.snooping import FEWEST_DAYS, beyond, p_values
 from voltrade.sweep.evidence import Evidence
 from voltrade.sweep.settings import Rule
 
-_FEWEST_TRADES = 10
+FEWEST_TRADES = 10
+
 _NO_EDGE = "The evidence does not support an edge"
 
 
 @dataclass(frozen=True)
 class Winner:
-    """The setting with the highest Sharpe ratio. Its series are daily excess returns.
+    """The setting that `best_of` chose. Its series are daily excess returns.
 
     Attributes
     ----------
@@ -28,6 +29,8 @@ class Winner:
         What it does without a forecast, in words and as a series.
     trades
         Closed straddles; None if it deals in none.
+    outscored
+        Whether a setting with too few trades has a higher Sharpe ratio.
     at_full_costs
         Its series at the study's own costs, if the sweep gave it lower ones.
     """
@@ -39,6 +42,7 @@ class Winner:
     trades: int | None
     look_ahead: bool
     bankrupt: bool
+    outscored: bool = False
     at_full_costs: Array | None = None
 
 
@@ -52,6 +56,18 @@ class _Check:
 
     def shown(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if key != "otherwise"}
+
+
+def best_of(sharpe: Array, trades: Array) -> int | None:
+    """The first setting with the highest Sharpe ratio, if any has one.
+
+    One with only a few straddles cannot be judged, and would hide those that can, so it wins only
+    if there is no other.
+    """
+    for field in (np.where((trades > 0) & (trades < FEWEST_TRADES), np.nan, sharpe), sharpe):
+        if not np.isnan(field).all():
+            return int(np.nanargmax(field))
+    return None
 
 
 def judge(
@@ -82,6 +98,8 @@ def judge(
     checks = _checks(winner, found, selection, rule)
     failed = next((check for check in checks if not check.passed), None)
     subject = "the only setting" if trials == 1 else f"the best of {trials:,} settings"
+    if winner.outscored:
+        subject += f" (passing over those with under {FEWEST_TRADES} trades)"
     claim = f"{subject} has a Sharpe ratio of {sharpe_ratio(winner.excess, year):.2f} after costs"
     sentence = (
         f"{_NO_EDGE}: {claim}, but {failed.otherwise}."
@@ -156,7 +174,7 @@ def _checks(
     ]
     if winner.trades is not None:
         few = f"it closed too few trades ({winner.trades}) to be judged"
-        checks.append(at_least("Closed trades", winner.trades, _FEWEST_TRADES, few))
+        checks.append(at_least("Closed trades", winner.trades, FEWEST_TRADES, few))
     checks += [
         significant("not trading", "cash", "luck alone could have given that"),
         at_least(
@@ -182,11 +200,11 @@ def _checks(
 
 def _in_words(rule: Rule, rival: str) -> str:
     return (
-        "The setting with the highest Sharpe ratio has an edge only if all of these hold: it has "
-        f"no look-ahead, stays solvent, and has {FEWEST_DAYS} days and, if it deals in straddles, "
-        f"{_FEWEST_TRADES} closed trades; its deflated Sharpe ratio is at least "
-        f"{rule.deflated_sharpe:g}, also at the study's own costs; allowing for the search, it "
-        f"beats both not trading and {rival} with a bootstrap p-value of at most "
+        "The winner is the setting with the highest Sharpe ratio; one that deals in straddles "
+        f"needs {FEWEST_TRADES} closed trades. It has an edge only if all of these hold: it has no "
+        f"look-ahead, stays solvent and has {FEWEST_DAYS} days; its deflated Sharpe ratio is at "
+        f"least {rule.deflated_sharpe:g}, also at the study's own costs; allowing for the search, "
+        f"it beats both not trading and {rival} with a bootstrap p-value of at most "
         f"{rule.significance:g}; its Sharpe ratio is above that of {rival}; and the walk-forward "
         "selection makes money."
     )

@@ -161,7 +161,7 @@ def _values_or_range(given: Any, where: str) -> Any:
         value = given.get(key)
         if isinstance(value, bool) or not isinstance(value, int | float | np.number):
             raise StudyError(f"{where}.{key}: should be a number, as in {example}.")
-        if not abs(value) < 1e300:
+        if not abs(given[key]) < 1e300:
             raise StudyError(f"{where}.{key}: should be a finite number (got {value}).")
     span = build(
         _Range, {"first": given["from"], "last": given["to"], "steps": given["steps"]}, where

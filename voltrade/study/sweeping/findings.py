@@ -51,11 +51,12 @@ def findings(search: Search, table: pd.DataFrame) -> Findings:
         excess=excess,
         days_per_year=year,
         rival="buy-and-hold" if rival == BUY_AND_HOLD else "always selling vol",
-        baseline=theirs.to_numpy()[: len(excess)],
+        baseline=theirs.to_numpy(np.float64)[: len(excess)],
         trades=int(search.measures["trades"][best]) if len(done.trades) else None,
         look_ahead=not ground.honest,
         bankrupt=bool(search.measures["bankrupt"][best]),
-        at_full_costs=dearer and daily_returns(dearer.ledger)[1],
+        outscored=bool((search.measures["sharpe"] > search.measures["sharpe"][best]).any()),
+        at_full_costs=None if dearer is None else daily_returns(dearer.ledger)[1],
     )
     walked, tables = _walk_forward(search, {"hindsight": ours, "baseline": theirs}, year)
     verdict = judge(winner, plan.size, search.evidence, walked, search.rule)
@@ -142,7 +143,8 @@ def _plateau(search: Search) -> tuple[dict[str, Any] | None, pd.DataFrame]:
     found = [(row, block) for row, block in peaks if row is not None]
     if not found:
         return None, heat_maps([])
-    row, block = max(found, key=lambda peak: sharpe[peak[0]])
+    winner = search.best()
+    row, block = max(found, key=lambda peak: (peak[0] == winner, sharpe[peak[0]]))
     scene, shape = search.plan.scene_of(row), block.grid.shape
     error = math.sqrt(scene.stage.market.days_per_year / len(scene.dates))
     peak = tuple(map(int, np.unravel_index(row - block.first, shape)))

@@ -21,6 +21,7 @@ from voltrade.study.sweeping.plan import Plan, Scene
 from voltrade.sweep.evidence import Evidence, field_of
 from voltrade.sweep.replay import measure_names
 from voltrade.sweep.settings import Rule
+from voltrade.sweep.verdict import best_of
 
 _MOST_VIEWS_AT_ONCE = 20_000_000
 _ROWS_WORTH_WORKERS = 400_000
@@ -68,9 +69,9 @@ class Search:
         return self._evidence
 
     def best(self, rows: slice = slice(0, None)) -> int | None:
-        """Among these rows, the first with the highest Sharpe ratio, if any has one."""
-        sharpe = self.measures["sharpe"][rows]
-        return None if np.isnan(sharpe).all() else int(rows.start + np.nanargmax(sharpe))
+        """Among these rows, the winner, if any has a Sharpe ratio."""
+        found = best_of(self.measures["sharpe"][rows], self.measures["trades"][rows])
+        return None if found is None else int(rows.start + found)
 
     def run(self, resources: Resources) -> None:
         batches = _batches(self.plan.scenes)
