@@ -160,3 +160,13 @@ def test_vendors_files(real_data, tmp_path, files, markets):
     study = checked([real_data / "daily" / file for file in files], tmp_path)
     assert list(study["markets"]) == markets
     assert all("iv" in market for market in study["markets"].values())
+
+
+def test_the_vol_index_of_another_market_is_not_paired_with_a_stock_index(draft):
+    with pytest.raises(DataError, match="No implied vol is named for"):
+        draft({"GVZ.csv": {"GVZ": IV}, "GSPC.csv": BARS})
+
+
+def test_columns_that_differ_only_in_case_are_offered_with_their_files(draft):
+    with pytest.raises(DataError, match=r"a\.csv:close.*b\.csv:Close"):
+        draft({"a.csv": {"close": SPOT}, "b.csv": {"Close": SPOT}, "VIX.csv": {"Close": IV}})

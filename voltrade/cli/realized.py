@@ -27,10 +27,10 @@ def realized(
     ] = "5min",
     timezone: Annotated[
         str | None,
-        _option("TZ", "The clock of the stamps, --day-end and --session, e.g. Europe/London."),
+        _option("TZ", "The clock of the stamps and of any hours given, e.g. Europe/London."),
     ] = None,
     day_end: Annotated[
-        str | None, _option("HH:MM", "When a day ends.  [default: 17:00 in New York]")
+        str | None, _option("HH:MM", "When a day ends. 17:00, the default, is in New York.")
     ] = None,
     day_timezone: Annotated[
         str | None, _option("TZ", "The clock of --day-end and --session, if not --timezone.")

@@ -1,9 +1,13 @@
 """What a column's name says that it holds, and choosing the obvious column for a series."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import PurePath
 
+from voltrade.core.errors import DataError
+from voltrade.market.bars import are_bars
+from voltrade.market.read import side_by_side
 from voltrade.market.read.book import Book, which_column
 from voltrade.market.read.table import Column, Table
 from voltrade.market.read.words import fold, vocabulary
@@ -18,12 +22,27 @@ _INDICES = {
     "vsmi": ("1M", "SMI"), "vkospi": ("1M", "KOSPI"), "indiavix": ("1M", "NIFTY"),
     "ovx": ("1M", "USO"), "gvz": ("1M", "GLD"), "vxeem": ("1M", "EEM"), "evz": ("1M", "EURUSD"),
     "euvix": ("1M", "EURUSD"), "bpvix": ("1M", "GBPUSD"), "jyvix": ("1M", "USDJPY"),
-    "dvol": ("1M", None),
+    "dvol": ("1M", None), "bvin": ("1M", None), "jniv": ("1M", "N225"), "vnky": ("1M", "N225"),
+    "vxapl": ("1M", "AAPL"), "vxazn": ("1M", "AMZN"), "vxgog": ("1M", "GOOG"), "vxgs": ("1M", "GS"),
+    "vxibm": ("1M", "IBM"), "vxslv": ("1M", "SLV"), "vxefa": ("1M", "EFA"), "vxewz": ("1M", "EWZ"),
+    "vxfxi": ("1M", "FXI"), "vxgdx": ("1M", "GDX"), "vxxle": ("1M", "XLE"), "vxtlt": ("1M", "TLT"),
 }  # fmt: skip
+# Names that vendors spell out, and their tickers.
+_SPELT_OUT = {
+    r"s&p[ _]?500": "SPX",
+    r"india[ _]vix": "INDIAVIX",
+    r"nikkei[ _](?:stock[ _]average[ _]|225[ _])?(?:vi|volatility.index)(?![a-z])": "VNKY",
+    r"deribit[ _]volatility": "DVOL",
+    r"cboe[ _]volatility[ _]index": "VIX",
+    r"cboe[ _]gold[ _](?:etf[ _])?vola[a-z]+": "GVZ",
+    r"cboe[ _]crude[ _]oil[ _](?:etf[ _])?volatility": "OVX",
+    r"cboe[ _]nasdaq[ _-]100[ _]volatility": "VXN",
+    r"historical[ _-]?(?:data|prices)": "",
+}
 _SAME_UNDERLYING = {
     "gspc": "SPX", "spx": "SPX", "spx2": "SPX", "sp500": "SPX", "ndx": "NDX", "gdaxi": "DAX",
     "dax": "DAX", "dexusuk": "GBPUSD", "dexjpus": "USDJPY", "dexuseu": "EURUSD",
-    "dexszus": "USDCHF", "dexcaus": "USDCAD", "dexusal": "AUDUSD",
+    "dexszus": "USDCHF", "dexcaus": "USDCAD", "dexusal": "AUDUSD", "nasdaq100": "NDX",
 }  # fmt: skip
 _CURRENCY = (
     "(?:usd|eur|gbp|jpy|chf|cad|aud|nzd|sek|nok|dkk|pln|czk|huf|try|rub|zar|brl|mxn|clp|cop|cny|"
@@ -33,29 +52,34 @@ _PAIR = re.compile(rf"(?<![a-z])(?<![.][a-z][.])({_CURRENCY})[-/_ .]?({_CURRENCY
 _TENOR = re.compile(r"(?<![0-9])([1-9][0-9]{0,2}) ?(d|w|m|y)(?:ay|eek|onth|th|o|ear|r)?s?(?![a-z])")
 _DOLLAR_RATE = re.compile(r"dtb\d+|dgs\d+(mo)?|dff|effr|sofr|irx|tbill|fedfunds|us000\dm|usgg\d+m")
 
+_IMPLIED = "iv ivol implied impliedvol impliedvols impvol impl imp atm atmvol"
 # The first role with one of its words in a name wins.
 _ROLE_WORDS = {
     "other": "open opening openprice bid ask offer volume turnover interest oi change chg return "
     "returns ret dividends splits gains count trades nobs rr bf skew delta flag ouverture "
-    "eröffnung apertura volumen semivariance median subsamples medrv rsv jump mkt tickvol spread",
+    "eröffnung apertura volumen semivariance median subsamples medrv rsv jump mkt tickvol spread "
+    "variation variación zmiana fark изм объём prevclose preclose strike premium",
     "rq": "rq quarticity",
     "bpv": "bpv bv bv5 bipower",
     "rv": "rv rv5 realized realised",
     "kernel": "rk rv10",
-    "high": "high hoch haut máximo",
-    "low": "low tief bas mínimo",
-    "iv": "iv ivol implied impliedvol impvol imp atm atmvol vol vols volatility impliedvols vxo",
+    "high": "high hoch haut máximo máxima massimo hoog högst",
+    "low": "low tief bas mínimo mínima laag lägst",
+    "iv": f"{_IMPLIED} vol vols volatility vxo vxocls",
     "rate": "rate rf yield libor euribor sonia estr eonia ois",
     "adjusted": "adj adjusted adjclose",
     "close": "close closing closeprice last settle settlement spot schluss schlusskurs zuletzt "
-    "clôture dernier cierre último chiusura fechamento zamkniecie prc trdprc 终值 終値 收盘 收盘价",
-    "price": "price prices mid kurs value indexvalue level",
+    "clôture dernier cierre último chiusura fechamento zamkniecie prc prccd trdprc latest ostatnio "
+    "laatste senaste şimdi terakhir закрытие 终值 終値 收盘 收盘价 종가",
+    "price": "price prices mid kurs curs цена value indexvalue level",
 }
 _ROLES = {role: vocabulary(words) for role, words in _ROLE_WORDS.items()}
 _FILLER = vocabulary(
     "px curncy index equity comdty us daily data history historical prices quotes export download "
-    "table sheet sheet1 yahoo yfinance stooq fred cboe bbg bloomberg investing fx csv txt column"
+    "table sheet sheet1 yahoo yfinance stooq fred cboe bbg bloomberg investing fx csv txt column "
+    "obs hist call put mny df"
 )
+_NOT_THE_PRICE = vocabulary("prev previous pre prior yesterday time")
 PRICES = ("close", "adjusted", "price", "unknown")
 """The roles that can serve as spot, best first."""
 
@@ -81,12 +105,15 @@ def is_known(symbol: str | None) -> bool:
 
 
 def _words(text: str) -> list[str]:
-    text = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", text).replace("S&P 500", "SPX")
+    for spelt, ticker in _SPELT_OUT.items():
+        text = re.sub(spelt, f" {ticker} ", text, flags=re.IGNORECASE)
+    text = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", text)
     return re.findall(r"[^\W_]+", fold(text))
 
 
 def _role(words: list[str]) -> str:
-    return next((role for role, known in _ROLES.items() if not known.isdisjoint(words)), "unknown")
+    role = next((role for role, known in _ROLES.items() if not known.isdisjoint(words)), "unknown")
+    return "other" if role == "close" and not _NOT_THE_PRICE.isdisjoint(words) else role
 
 
 def meaning_of(name: str) -> Meaning:
@@ -116,7 +143,9 @@ def meaning_of(name: str) -> Meaning:
         return Meaning("iv", symbol, tenor or (days and f"{days}D"))
     if role == "rate" and (pair or not {"exchange", "fx", "spot"}.isdisjoint(words)):
         role = "price"
-    if role == "iv" and not {"hist", "historical", "hv", "forecast"}.isdisjoint(words):
+    past = {"hist", "historical", "hv"} & set(words) and vocabulary(_IMPLIED).isdisjoint(words)
+    # Bloomberg's VOLATILITY_30D is the vol of past returns, and its HIST_CALL_IMP_VOL is implied.
+    if role == "iv" and (past or "forecast" in words or re.search(r"VOLATILITY_\d+D", name)):
         role = "other"
     return Meaning(role, symbol, tenor)
 
@@ -132,13 +161,32 @@ def _symbol(words: list[str]) -> str | None:
     return "_".join(own).upper() or None
 
 
+def _own_meanings(table: Table) -> dict[Column, Meaning]:
+    """What each column's name says, in the light of its neighbours."""
+    if _holds_unnamed_bars(table):
+        roles = dict(zip(table.columns[1:], ("high", "low", "close"), strict=False))
+        return {column: Meaning(roles.get(column, "other")) for column in table.columns}
+    found = {column: meaning_of(column.name) for column in table.columns}
+    names = {column: " ".join(_words(column.name)) for column in table.columns}
+    has_range = {"high", "low"} <= {meaning.role for meaning in found.values()}
+    for column, name in names.items():
+        is_volume = name == "vol" and (has_range or column.name.endswith("."))
+        if is_volume or name == "days" or (name == "last" and "close" in names.values()):
+            found[column] = Meaning("other")
+    return found
+
+
+def _holds_unnamed_bars(table: Table) -> bool:
+    first = table.columns[:4]
+    if len(first) == 4 and all(re.fullmatch(r"column \d+", column.name) for column in first):
+        with suppress(DataError):  # a bad cell is reported if its column is asked for
+            return are_bars(*side_by_side(first)[1].T)
+    return False
+
+
 def meanings(table: Table, file: str | None) -> dict[Column, Meaning]:
     """Each column's meaning. Where its name says little ("Close"), the file's name adds to it."""
-    found = {column: meaning_of(column.name) for column in table.columns}
-    if {"high", "low"} <= {meaning.role for meaning in found.values()}:
-        for column in found:
-            if _words(column.name) == ["vol"]:  # beside prices it is short for volume
-                found[column] = Meaning("other")
+    found = _own_meanings(table)
     names = (table.sheet, table.member, file and PurePath(file).name.split(".")[0], *table.titles)
     around = [meaning_of(name) for name in names if name and len(name) < 100]
     symbols = [m.symbol for m in around if m.symbol]
@@ -149,11 +197,12 @@ def meanings(table: Table, file: str | None) -> dict[Column, Meaning]:
     roles = [meaning.role for meaning in found.values()]
     if hint and hint.role in roles:
         hint = None  # "spot_and_vol.csv": the vol has a column of its own
+    best = next((role for role in PRICES if role in roles), None)
     for column, meaning in found.items():
         if hint and meaning.role in PRICES and (not meaning.symbol or len(found) == 1):
             tenor = meaning.tenor or hint.tenor
             found[column] = replace(hint, symbol=meaning.symbol or hint.symbol, tenor=tenor)
-            if meaning.role == "adjusted" and "close" in roles:
+            if meaning.role != best and not meaning.tenor:
                 found[column] = Meaning("other")
         elif meaning.role == "unknown" and meaning.tenor and not meaning.symbol and hint:
             found[column] = replace(hint, tenor=meaning.tenor)
@@ -172,7 +221,7 @@ def obvious_column(book: Book, file: str | None, key: str) -> tuple[Table, Colum
             raise which_column(table, [only], "the only column of numbers is not a close")
         return table, only
     role, _, tenor = key.partition(".")
-    own = {column: meaning_of(column.name) for column in table.columns}
+    own = _own_meanings(table)
     if role == "iv":
         found = meanings(table, file)
         quotes = [column for column in table.columns if found[column].role == "iv"]

@@ -62,7 +62,7 @@ def pair_up(
 
 def _ask(flag: str, why: str, among: Sequence[Candidate]) -> DataError:
     names = [c.column.name for c in among]
-    if len(set(names)) < len(names):
+    if len(set(map(str.casefold, names))) < len(names):
         names = [f"{c.table.sheet or c.table.member or c.file}:{c.column.name}" for c in among]
     return DataError(f"{why}. Choose with {flag}: {listed(names)}.")
 
@@ -129,7 +129,9 @@ def _match(
         return [(price, []) for price in prices]
     if len(prices) == 1 and (any_quote or (not matched and len(groups) == 1)):
         symbols = prices[0].meaning.symbol, quotes[0].meaning.symbol
-        if any_quote or not all(map(is_known, symbols)):
+        # A known stock index has a vol index of its own, so GVZ, say, is not quoted on it.
+        foreign = quotes[0].meaning.index and symbols[1] and not is_currency_pair(symbols[0])
+        if any_quote or not (is_known(symbols[0]) and (foreign or is_known(symbols[1]))):
             return [
                 (replace(prices[0], meaning=Meaning("close", symbols[0] or symbols[1])), quotes)
             ]

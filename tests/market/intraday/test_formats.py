@@ -54,6 +54,14 @@ BAR_FILES = {
     "short year": ("{t:%d/%m/%y,%H:%M}," + OHLC, "UTC", "Datum,Zeit,Erster,Hoch,Tief,Schluss"),
     "spaces": ("{t:%Y-%m-%d  %H:%M}  {open} {high} {low} {close}", "UTC", None),
     "packed": ("{t:%Y%m%d%H%M}|{open}|{high}|{low}|{close}", "Asia/Tokyo", None),
+    "abbreviations": ("{t:%Y-%m-%d %H:%M:%S %Z}," + OHLC, NEW_YORK, "date,open,high,low,close"),
+    "sas": ("{t:%d%b%Y:%H:%M:%S}," + OHLC, "UTC", "datetime,open,high,low,close"),
+    "polygon": (OHLC + ",{epoch}000000", "UTC", "open,high,low,close,window_start"),
+    "side last": (
+        "{t},{open},2,{high},2,{low},2,{close},2",
+        "UTC",
+        "time,openBid,openAsk,highBid,highAsk,lowBid,lowAsk,closeBid,closeAsk",
+    ),
     "two sides": (
         "{t}," + OHLC + ",2,2,2,2",
         "UTC",
@@ -68,6 +76,9 @@ QUOTE_FILES = {
         "Europe/Zurich",
         "Local time,Ask,Bid,AskVolume,BidVolume",
     ),
+    "kdb": ("{t:%Y.%m.%dD%H:%M:%S}.{ms}Z,{bid},{ask}", "UTC", "time,RateBid,RateAsk"),
+    "gmt": ("{t:%d %b %Y %H:%M:%S}.{ms} GMT,{bid},{ask}", "UTC", "date,bid,ask"),
+    "named zone": ("{t:%Y%m%d %H:%M:%S}.{ms} Asia/Tokyo,{bid},{ask}", "Asia/Tokyo", "date,bid,ask"),
     "ask first": ("{t:%Y-%m-%d %H:%M:%S}.{ms}Z,{ask},{bid},{ms},{ms}", "UTC", None),
     "epoch": ("{ask},{bid},{epoch}", "UTC", "best_ask_price,best_bid_price,transaction_time"),
 }
@@ -98,6 +109,22 @@ def test_bars(save, vendor):
 @pytest.mark.parametrize("vendor", QUOTE_FILES)
 def test_quotes_need_no_setting(save, vendor):
     assert_same(realized_measures(save(lines(QUOTES, *QUOTE_FILES[vendor]))), OF_QUOTES)
+
+
+@pytest.mark.parametrize("zone", [None, "UTC", NEW_YORK])
+def test_a_day_end_of_17_00_is_the_default_fx_day(save, zone):
+    path = save(
+        lines(BARS, "{t:%Y-%m-%d %H:%M}" + "Z" * (zone is None) + "," + OHLC, zone or "UTC")
+    )
+    assert_same(realized_measures(path, timezone=zone, day_end="17:00"), OF_BARS)
+
+
+def test_the_trading_hours_show_that_stamps_are_the_bars_closes():
+    bars = make_bars("2021-03-01 17:00", "2021-03-05 17:00").tz_convert(NEW_YORK)
+    bars = bars.between_time("09:30", "15:55")
+    closed = bars.set_axis(bars.index + pd.Timedelta("5min"))
+    for stamped in (bars, closed):
+        assert_same(realized_measures(stamped, session="09:30-16:00"), plain_bar_measures(bars))
 
 
 def test_trades_among_ids_and_sizes(save):

@@ -7,6 +7,7 @@ import numpy as np
 
 from voltrade.core.arrays import Array
 from voltrade.core.errors import DataError, suggest
+from voltrade.market.bars import are_bars
 from voltrade.market.intraday.settings import Reading
 from voltrade.market.read.words import name_key
 
@@ -46,7 +47,7 @@ def role_of(name: str) -> str | None:
     """What a column of this name holds, as in `<BID>`, `best_bid_price` or `PX_LAST`."""
     if not name_key(name):
         return None
-    word = re.sub(r"^(best|px)|(price|px)$", "", name_key(name))
+    word = re.sub(r"^(best|px|rate)|(price|px)$", "", name_key(name))
     return next((role for role, words in _SPELLINGS.items() if re.fullmatch(words, word)), None)
 
 
@@ -101,11 +102,12 @@ def _picked(where: str, labels: list[str], numbers: dict[int, Array], column: st
 
 def _by_name(names: list[str], numbers: dict[int, Array]) -> tuple[int, ...]:
     usable = [k for k in numbers if names and (numbers[k] > 0).any()]
-    for prefix in ("", "mid", "bid", "ask"):  # BidOpen, ..., AskClose: one side's bars
+    for prefix in ("", "mid", "bid", "ask"):  # BidOpen or closeAsk: one side's bars
         roles: dict[str | None, list[int]] = {}
         for k in usable:
-            if name_key(names[k]).startswith(prefix):
-                roles.setdefault(role_of(name_key(names[k]).removeprefix(prefix)), []).append(k)
+            rest, found = re.subn(f"^{prefix}|{prefix}$", "", name_key(names[k]), count=1)
+            if found:
+                roles.setdefault(role_of(rest), []).append(k)
         last = "close" if "close" in roles else "price"
         for wanted in [(*_OHLC[:3], last), *([] if prefix else [("bid", "ask"), (last,)])]:
             if all(role in roles for role in wanted):
@@ -125,7 +127,7 @@ def _by_behaviour(numbers: dict[int, Array], has_names: bool) -> tuple[int, ...]
     group = [k for k in levels if abs(np.log(levels[k] / levels[moving[0]])) < 0.05]
     values = np.array([numbers[k] for k in group])
     values = values[:, (values > 0).all(0)]
-    if len(group) >= 4 and _are_bars(*values[:4]):
+    if len(group) >= 4 and are_bars(*values[:4]):
         return tuple(group[:4])
     if has_names or not set(moving) <= set(group) or not values.size:
         return ()
@@ -148,10 +150,3 @@ def _steady_level(values: Array) -> float | None:
     )
     leaps = np.count_nonzero(np.abs(steps) > 0.05 * positive[1:]) > len(steps) / 10
     return None if counts or leaps else float(np.median(positive))
-
-
-def _are_bars(open_: Array, high: Array, low: Array, close: Array) -> bool:
-    """High and low enclose the others, and it is the open that follows on from the close."""
-    inside = (high >= np.maximum(open_, close)) & (low <= np.minimum(open_, close))
-    swapped = np.abs(close[1:] - open_[:-1]).sum() < np.abs(open_[1:] - close[:-1]).sum() / 1.5
-    return bool(len(inside) and inside.mean() > 0.9 and not swapped)

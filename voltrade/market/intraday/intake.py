@@ -72,6 +72,8 @@ def take_in(
     for zone, seen in weekends.items() if zones else ():
         _check_clock(zone, seen, tally)
     clock = str(calendar.zone) if zones else "on the stamps' own clock"
+    if settings.hours and settings.timezone not in (None, calendar.zone):
+        clock += " (--day-timezone sets this clock)"
     hours = f"{show_time(calendar.opens)} to " * settings.has_session + show_time(calendar.closes)
     tally.notes.append(("Session" if settings.has_session else "Day ends", f"{hours} {clock}"))
     if _SKIPPED_HOUR in tally.dropped:
@@ -112,12 +114,12 @@ def _zones(sources: list[Source], settings: Settings, tally: Tally) -> dict[str,
     for source in sources:
         if source.in_utc:
             clocks[source.name] = "the stamps, which are absolute", GREENWICH
-        elif source.vendor and ("heading" in source.vendor[0] or not settings.timezone):
+        elif source.vendor and ("layout" not in source.vendor[0] or not settings.timezone):
             clocks[source.name] = source.vendor
         elif settings.timezone:
             clocks[source.name] = "--timezone", settings.timezone
     if unknown := [source for source in sources if source.name not in clocks]:
-        if not clocks and settings.hours and not settings.day_timezone:
+        if not clocks and not settings.is_fx_day and not settings.day_timezone:
             return {}
         zone = _zone_by_weekends(unknown, settings.reading)
         if zone is None and (clocks or settings.day_timezone):
@@ -126,10 +128,11 @@ def _zones(sources: list[Source], settings: Settings, tally: Tally) -> dict[str,
                 "Europe/London, or America/New_York+7 for most MetaTrader servers."
             )
         if zone is None:
-            tally.warnings.append(
-                "The stamps name no time zone, so each day ends at 17:00 on their own clock. "
-                "Give --timezone for the New York day, or --day-end for another hour."
-            )
+            if settings.hours is None:
+                tally.warnings.append(
+                    "The stamps name no time zone, so each day ends at 17:00 on their own clock. "
+                    "Give --timezone for the New York day, or --day-end for another hour."
+                )
             return {}
         reason = "when trading stops for the weekend; --timezone overrides it"
         clocks |= {source.name: (reason, zone) for source in unknown}

@@ -3,13 +3,14 @@
 import csv
 import re
 from collections import Counter
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
 from voltrade.core.arrays import Array
-from voltrade.core.errors import DataError
-from voltrade.market.intraday.clock import GREENWICH, NEW_YORK, Zone
+from voltrade.core.errors import DataError, StudyError
+from voltrade.market.intraday.clock import GREENWICH, NEW_YORK, Zone, parse_zone
 from voltrade.market.intraday.columns import (
     Columns,
     check_width,
@@ -19,7 +20,7 @@ from voltrade.market.intraday.columns import (
 )
 from voltrade.market.intraday.scan import ABSENT, DMY, Grammar, scan
 from voltrade.market.intraday.settings import Reading
-from voltrade.market.intraday.stamps import find_stamp, no_stamps, spelling
+from voltrade.market.intraday.stamps import ZONE_LABEL, find_stamp, no_stamps, spelling
 from voltrade.market.intraday.unpack import MAX_LINE, Text
 from voltrade.market.read.numbers import marks_shown_by
 from voltrade.market.read.words import name_key
@@ -168,6 +169,9 @@ def _numbers(lines: list[bytes], grammar: Grammar, fields: list[int]) -> dict[in
 
 
 def _vendor(names: list[str], grammar: Grammar, line: str) -> tuple[str, Zone] | None:
+    if grammar.labelled and (label := ZONE_LABEL.search(line)) and "/" in label[1]:
+        with suppress(StudyError):
+            return "the stamps", parse_zone(label[1], "")
     if not names:
         if _HISTDATA.fullmatch(line):
             return "HistData's layout", NEW_YORK

@@ -57,9 +57,9 @@ def realized_measures(
     interval
         The time between sampled prices, or "auto" for the least mean squared error.
     timezone
-        The clock of stamps that name none, and of `day_end` and `session`.
+        The clock of stamps that name none, and of `session` and a `day_end` other than 17:00.
     day_end, session
-        When a day ends ("17:00"), or its hours ("09:30-16:00"). By default, 17:00 in New York.
+        When a day ends ("17:00"), or its hours ("09:30-16:00"). 17:00 is New York's FX day.
     day_timezone
         The clock of `day_end` and `session`, where that is not `timezone`.
     hourly

@@ -28,7 +28,7 @@ _MONTHS = np.frombuffer(b"janfebmaraprmayjunjulaugsepoctnovdec", np.uint8)
 _MONTH_DAYS = np.array([31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
 _LF, _SPACE, _QUOTE, _HASH, _APOSTROPHE = b"\n \"#'"
 _PLUS, _COMMA, _MINUS, _DOT, _SLASH, _ZERO, _COLON = b"+,-./0:"
-_A, _E, _M, _P, _T, _Z = b"aemptz"
+_A, _D, _E, _M, _P, _T, _Z = b"ademptz"
 _GMT, _UTC = (int.from_bytes(name) for name in (b"gmt", b"utc"))
 
 
@@ -44,6 +44,7 @@ class Grammar(NamedTuple):
     year_digits: int = 4
     time_digits: int = 0  # for a time column of plain numbers, which lose their leading zeros
     zoned: int = 0
+    labelled: int = 0  # a word such as EST or US/Eastern follows the time
     decimal: int = _DOT
     grouped: int = 0
 
@@ -240,10 +241,12 @@ def _stamp(data: Bytes, bounds: Ints, grammar: Grammar) -> int:
         at, end = bounds[0, grammar.time_field], bounds[1, grammar.time_field]
     elif at == end:  # spreadsheets leave out a time of midnight
         return _FAILED if grammar.zoned else days * 86400 * _SECOND
-    elif _byte(data, at) | 32 == _T or _byte(data, at) == _COMMA or _byte(data, at) == _MINUS:
+    elif _byte(data, at) | 32 in (_T, _D, _COMMA, _MINUS, _COLON):
         at += 1
     nanos, at = _clock(data, _skip_spaces(data, at, end), end, grammar.time_digits)
     offset = _offset(data, at, end) if grammar.zoned else 0 if at == end else _FAILED
+    if grammar.labelled:
+        offset = 0 if _offset(data, at, end) == _FAILED else _FAILED
     if nanos == _FAILED or offset == _FAILED:
         return _FAILED
     return days * 86400 * _SECOND + nanos - offset

@@ -23,6 +23,7 @@ ROLES = ("date", "time", "open", "high", "low", "close", "bid", "ask", "price", 
 
 _SPAN = re.compile(r"(\d{1,6}) ?(?:(ms)|(s|secs?|seconds?)|(m|mins?|minutes?)|(h|hrs?|hours?))")
 _FINEST = SECOND // 100
+_FX_DAY = FX_CLOSE, FX_CLOSE
 
 
 @dataclass(frozen=True)
@@ -63,13 +64,18 @@ class Settings:
     def has_session(self) -> bool:
         return self.hours is not None and (self.hours[1] - self.hours[0]) % DAY != 0
 
+    @property
+    def is_fx_day(self) -> bool:
+        return self.hours in (None, _FX_DAY)
+
     def calendar(self, clock_known: bool) -> Calendar:
-        """Hours that the user gave are on the user's clock; the default is New York's FX day."""
+        """A day that ends at 17:00 is New York's FX day; other hours are on the user's clock."""
+        hours = self.hours or _FX_DAY
         if not clock_known:
-            return Calendar(self.day_timezone or GREENWICH, *(self.hours or (FX_CLOSE, FX_CLOSE)))
-        if self.hours is None:
-            return Calendar(self.day_timezone or NEW_YORK, FX_CLOSE, FX_CLOSE)
-        return Calendar(self.day_timezone or self.timezone or NEW_YORK, *self.hours)
+            return Calendar(self.day_timezone or GREENWICH, *hours)
+        if self.is_fx_day:
+            return Calendar(self.day_timezone or NEW_YORK, *hours)
+        return Calendar(self.day_timezone or self.timezone or NEW_YORK, *hours)
 
 
 def check_settings(

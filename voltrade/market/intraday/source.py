@@ -51,8 +51,9 @@ def several_instruments(place: str) -> DataError:
 
 
 def find_rhythm(source: Source, first: Prices, stamped: str | None) -> Rhythm:
-    """Vendors stamp a bar with its open, unless the heading says that it is the close."""
-    steps = np.diff(np.sort(first.time)[:_RHYTHM_ROWS]).astype(np.int64)
+    """A bar is stamped with its open, unless the heading or the trading hours say otherwise."""
+    time = np.sort(first.time)
+    steps = np.diff(time[:_RHYTHM_ROWS]).astype(np.int64)
     steps = steps[steps > 0]
     if len(steps) and steps.min() >= 20 * HOUR:
         raise DataError(
@@ -60,7 +61,8 @@ def find_rhythm(source: Source, first: Prices, stamped: str | None) -> Rhythm:
             "intraday prices. A study reads daily data as it is."
         )
     spacing = _spacing(steps)
-    at_close = re.search(r"^(close|end)|(close|end|ending)$", name_key(source.stamp_name))
+    named = re.search(r"^(close|end)|(close|end|ending)$", name_key(source.stamp_name))
+    at_close = named or _ends_on_the_hour(time, spacing)
     if stamped == "close" or (stamped is None and (at_close or not source.columns.of_bars)):
         return Rhythm(spacing, 0, runs_backwards(first.time))
     if not spacing:
@@ -69,6 +71,14 @@ def find_rhythm(source: Source, first: Prices, stamped: str | None) -> Rhythm:
             "closed. If that is what the stamps give, say so with --stamped close."
         )
     return Rhythm(spacing, spacing, runs_backwards(first.time))
+
+
+def _ends_on_the_hour(time: Ints, spacing: int) -> bool:
+    """Whether sessions run from 09:31 to 16:00, say, as they do if stamps are the bars' closes."""
+    pauses = np.flatnonzero(np.diff(time) > HOUR)
+    half = HOUR // 2
+    fitting = np.sum((time[pauses] % half == 0) & (time[pauses + 1] % half == spacing))
+    return bool(spacing and fitting >= 2 and fitting > len(pauses) / 2)
 
 
 def _spacing(steps: Ints) -> int:

@@ -17,7 +17,8 @@ _EPOCH = re.compile(r"(?:[3-9]|[1-3]\d)\d{8}(?:\d{3}){0,3}(?:[.,]\d+)?")
 _DIGITS_ONLY = re.compile(r"(?:\d{8}|\d{6})(?P<time>[ T-].*|)")
 _TIME = re.compile(r"\d\d?:\d\d?(?:\D.*)?")
 _ZONE = re.compile(r"\d.*(?:\d ?[+-]\d\d:?(?:\d\d)?|Z|(?:UTC|GMT)(?:[+-][\d:]+)?)", re.IGNORECASE)
-_TIME_NAME = re.compile(r"time|date|stamp|epoch|unix|^ts|^t$|zeit|heure|hora")
+ZONE_LABEL = re.compile(r"(?<=[\dM]) (?!GMT)([A-Za-z]+/[A-Za-z_/]+|[A-Z]{2,3}T|MSK)(?![\w+-])")
+_TIME_NAME = re.compile(r"time|date|stamp|epoch|unix|^ts|^t$|start$|zeit|heure|hora")
 
 
 @dataclass(frozen=True)
@@ -82,7 +83,8 @@ def find_stamp(
         time_field=time_field,
         year_digits=stamp.year_digits,
         time_digits=_padded(digits) if time_field != ABSENT else 0,
-        zoned=int(stamp.orders == (EPOCH,) or bool(_ZONE.fullmatch(times[0].strip(" T")))),
+        zoned=int(stamp.orders == (EPOCH,) or bool(_ZONE.fullmatch(times[0].lstrip(" TD:")))),
+        labelled=int(bool(ZONE_LABEL.search(times[0]))),
     )
     return [grammar._replace(order=order) for order in stamp.orders]
 

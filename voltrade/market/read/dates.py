@@ -223,7 +223,9 @@ def _from_numbers(texts: list[str], date_format: str | None, place: Place) -> St
     real = np.ones(len(values), bool)
     reading = None
     if date_format == "unix" or (typical >= 1e8 and not counted):
-        seconds = values / 1000 ** max(0, np.ceil(np.log10(max(typical, 1) / 1e10) / 3))
+        # Each by its own size: some vendors went from milliseconds to microseconds midway.
+        sizes = np.where(values >= 1e11, values, 1e10 if values.min() >= 1e8 else max(typical, 1))
+        seconds = values / 1000 ** np.maximum(0, np.ceil(np.log10(sizes / 1e10) / 3))
         reading = "dates are read as Unix time, in UTC"
     elif typical >= 1e7 and not counted:
         whole = np.minimum(values, 1e9).astype(np.int64)

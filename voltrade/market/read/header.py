@@ -8,9 +8,13 @@ from voltrade.market.market import Note
 from voltrade.market.read.grid import Grid, counted, info, text_of, warning
 from voltrade.market.read.numbers import is_missing, is_number
 from voltrade.market.read.spelling import spelling_of
-from voltrade.market.read.words import is_date_name, name_key
+from voltrade.market.read.words import is_date_name, name_key, vocabulary
 
 _HIGHEST = 60
+# Header rows that begin with one of these describe the series, and do not name them.
+_ATTRIBUTES = vocabulary(
+    "unit units unité currency source frequency type magnitude multiplier méthodedobservation"
+)
 
 
 @dataclass(frozen=True)
@@ -53,8 +57,9 @@ def find_header(
     sample = [grid.rows[row] for row in rows[:: len(rows) // 50 + 1]]
     filled = [c for c in range(width) if any(c < len(r) and r[c] != "" for r in sample)]
     values = [c for c in filled if c not in date_columns]
-    for cells in above.values():
-        if cells and usual == width == len(cells) + 1 and _lacks_row_names(cells, date_column):
+    # A separator at the end of each row of data also makes the header one cell short.
+    for cells in above.values() if usual == width and width - 1 in filled else ():
+        if cells and width == len(cells) + 1 and _lacks_row_names(cells, date_column):
             cells.insert(0, "")
     if grid.named:
         above = {0: list(map(text_of, grid.rows[0]))}
@@ -121,6 +126,7 @@ def _main_row(
     if not worded:
         return None
     worded = [row for row in worded if len(over(row, values)) == fullest]
+    worded = [r for r in worded if name_key(above[r][0]) not in _ATTRIBUTES] or worded
     cornered = [row for row in worded if not over(row, [date_column])]
     if cornered and cornered[-1] != worded[-1]:
         return cornered[0]

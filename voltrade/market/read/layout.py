@@ -153,7 +153,7 @@ def _counts_days(numbers: list[str], column: int, settings: ReadSettings) -> boo
         return column == 0 or len(numbers[0]) == 8
     if column > 0 or settings.date_format:
         return column == 0
-    if not all(re.fullmatch(r"[2-5]\d{4}|1\d{9}(000)?", text) for text in numbers):
+    if not all(re.fullmatch(r"[2-5]\d{4}|1\d{9}(000){0,3}", text) for text in numbers):
         return False
     values = list(map(int, numbers))
     return len(values) > 2 and sorted(set(values)) in (values, values[::-1])
@@ -201,10 +201,16 @@ def _dated_rows(grid: Grid, column: int, settings: ReadSettings) -> tuple[list[i
     def is_apart(row: int, neighbour: int) -> bool:
         return abs(row - neighbour) > 1 or spellings[shapes[row]] != spellings[shapes[neighbour]]
 
-    # A date in a title or a footer has no numbers beside it, and stands apart from the rest.
+    def is_stray(row: int, neighbour: int) -> bool:
+        """A date in a title or a footer has no numbers beside it, or is only a small count."""
+        is_count = len(shapes[row]) < 5 and len(shapes[neighbour]) > 5
+        return (is_count and abs(row - neighbour) > 1) or (
+            not is_data(row) and is_apart(row, neighbour)
+        )
+
     for end, step in ((0, 1), (-1, -1)):
         for _ in range(5):
-            if len(rows) > 1 and not is_data(rows[end]) and is_apart(rows[end], rows[end + step]):
+            if len(rows) > 1 and is_stray(rows[end], rows[end + step]):
                 rows.pop(end)
     if not rows:
         raise NoTableError(f"{grid.label}: it holds no dated rows below the header. Check it.")
@@ -227,6 +233,8 @@ def _choose_date_columns(
         candidates = found
     if all(grid.column(c, rows) == grid.column(candidates[0], rows) for c in candidates[1:]):
         return candidates[:1]
+    if _are_times_of_one_day(grid, candidates, rows):
+        return candidates[:1]
     # Series side by side, each with its own dates, as Bloomberg and Refinitiv add-ins write them.
     own = {name_key(header.own[c]).rstrip("0123456789") for c in candidates}
     if len(own - {""}) <= 1 and not any(c + 1 in candidates for c in candidates):
@@ -241,6 +249,18 @@ def _choose_date_columns(
         f"{grid.label}: several columns hold dates. Set date_column to one of "
         f"{', '.join(map(repr, names.values()))}."
     )
+
+
+def _are_times_of_one_day(grid: Grid, columns: list[int], rows: list[int]) -> bool:
+    """Whether these only tell when each daily bar opened, closed and so on."""
+
+    def day(text: str) -> str:
+        spelling = spelling_of(text)
+        return text[: spelling.clock.start()].strip() if spelling and spelling.clock else text
+
+    days = ([day(text_of(cell)) for cell in grid.column(c, rows)] for c in columns)
+    first = next(days)
+    return len(set(first)) == len(rows) and all(other == first for other in days)
 
 
 def _times(grid: Grid, header: Header, column: int, rows: list[int]) -> list[str] | None:

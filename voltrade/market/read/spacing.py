@@ -65,8 +65,8 @@ def require_even_start(dates: Dates, label: str) -> None:
         )
 
 
-def check_trading_days(stamps: Stamps, label: str) -> None:
-    """Refuse stamps that a change of time zone has moved to the day before or after."""
+def shifted_weeks(stamps: Stamps) -> str | None:
+    """The sign and the remedy, if a time zone has moved the stamps to the day before or after."""
     days, seconds = weekday(stamps.wall // DAY), stamps.wall % DAY
     count = np.bincount(days, minlength=7)
     for strays, lost, other, what in (
@@ -76,11 +76,12 @@ def check_trading_days(stamps: Stamps, label: str) -> None:
         moved = count[lost] <= count[2] - strays.sum() / 2
         if strays.mean() > 0.04 and moved and not count[other]:
             example = stamps.wall[np.argmax(strays)].astype("datetime64[s]")
-            raise DataError(
-                f"{label}: weeks {what} ({example}), so the stamps seem to be on another clock "
-                "than the market's, and a day off. Set timezone to the market's own, such as "
-                '"Europe/London" or "Asia/Tokyo".'
+            return (
+                f"weeks {what} ({example}), so the stamps seem to be on another clock than the "
+                "market's, and a day off. Set timezone to the market's own, such as "
+                '"Europe/London"; or to "Asia/Tokyo" for bars that open the evening before'
             )
+    return None
 
 
 def check_order(days: Ints, grid: Grid, rows: Ints) -> list[Note]:

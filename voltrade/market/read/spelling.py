@@ -19,7 +19,8 @@ _ZONE = (
     r"(?:\s*\([^)]*\)|\s+[a-z]+/[a-z_/]+|\s+(?:[a-z]{1,3}t|uhr|mes?z)\b)?"
 )
 _TIME = re.compile(
-    r"(?:(?<=9)t|(?<![9:]))(?P<h>99?):(?P<m>99)(?::(?P<s>99)(?:[.,]9+)?)?"
+    r"(?:(?<=9)[td]|(?<=[a-z]9999):|(?<![9:]))"  # kdb sets the time off with D, SAS with a colon
+    r"(?P<h>99?):(?P<m>99)(?::(?P<s>99)(?:[.,]9+)?)?"
     r"(?:\s*(?P<half>[ap])\.?\s?m\b\.?)?" + _ZONE
 )
 _PACKED_TIME = re.compile(r"(?<=^9{8})[ t_]?(?P<h>99)(?P<m>99)(?P<s>99)(?:999)?" + _ZONE + "$")

@@ -16,15 +16,17 @@ from voltrade.market.read.numbers import is_missing, is_number, marks_shown_by, 
 from voltrade.market.read.settings import Frequency, ReadSettings
 from voltrade.market.read.spacing import (
     check_order,
-    check_trading_days,
     is_intraday,
     require_spacing,
+    shifted_weeks,
     spacing_of,
 )
 from voltrade.market.read.words import name_key, vocabulary
 
 _MOST_KEYS = 1000
-_KEY_NAMES = vocabulary("symbol ticker ric instrument security pair seriesid secid permno tenor")
+_KEY_NAMES = vocabulary(
+    "symbol ticker ric instrument security pair serie series seriesid secid permno gvkey tenor"
+)
 
 
 @dataclass(frozen=True)
@@ -117,6 +119,7 @@ def build_table(grid: Grid, settings: ReadSettings, frequency: Frequency) -> Tab
         rows, dates = _read_dates(grid, block, settings, frequency, notes)
         calendars.append(dates)
         kinds = {c: _kind(grid, c, rows, settings) for c in block.columns}
+        kinds |= {c: "text" for c in block.columns if _holds_codes(layout, c, rows)}
         numeric = [c for c in block.columns if kinds[c] == "numbers"]
         numeric = [c for c in numeric if not _numbers_rows(layout, c, rows)] or numeric
         words = [c for c in block.columns if kinds[c] == "text"]
@@ -191,10 +194,13 @@ def _read_dates(
             if crowded and is_intraday(spacing_of(clock)):
                 require_spacing(clock, frequency, grid.label)
             if not settings.timezone:
-                check_trading_days(stamps, grid.label)
                 notes.append(info("dates", "each stamp counts for the date written in it"))
         if settings.timezone:
             stamps = stamps.in_zone(settings.timezone)
+        if (stamps.wall % DAY).any() and (doubt := shifted_weeks(stamps)):
+            if not settings.timezone:
+                raise DataError(f"{grid.label}: {doubt}.")
+            notes.append(warning("dates", f"in {settings.timezone}, {doubt}"))
         dates = (stamps.wall // DAY).astype("datetime64[D]")
     days = dates.astype("datetime64[D]")
     kept = (days >= np.datetime64(settings.start or days.min())) & (
@@ -224,6 +230,14 @@ def _kind(grid: Grid, column: int, rows: Ints, settings: ReadSettings) -> str:
         if len(texts) > 10:
             break
     return "text" if texts else "empty"
+
+
+def _holds_codes(layout: Layout, column: int, rows: Ints) -> bool:
+    """Whether this names the instruments, if only by a number such as a PERMNO or "100 JPY"."""
+    if name_key(layout.header.own[column]) not in _KEY_NAMES:
+        return False
+    codes = set(map(text_of, layout.grid.column(column, rows.tolist())))
+    return 2 * len(codes) <= len(rows) and not any("." in code or "," in code for code in codes)
 
 
 def _numbers_rows(layout: Layout, column: int, rows: Ints) -> bool:

@@ -47,6 +47,8 @@ def split_text(text: str, label: str, settings: ReadSettings, notes: tuple[Note,
     """Split text into cells."""
     text = re.sub("\r+\n?", "\n", text) if "\r" in text else text
     check_shape(label, text.count("\n"), 1)
+    if '="' in text:  # a formula such as ="0012" keeps a spreadsheet from converting a cell
+        text = re.sub(r'(?<![^,;\t\n])=(?="[^"\n]*")', "", text)
     lines = text.split("\n")
     separator = settings.separator
     if declared := _DECLARED.fullmatch(lines[0]):

@@ -64,7 +64,8 @@ DATE_FILLERS = _prefixes(
 _DATE_NAMES = vocabulary(
     "date dates day datetime timestamp time dt dateid timeperiod period observationdate tradedate "
     "tradingdate tradingday exchangedate effectivedate quotedate asof asofdate datadate caldt "
-    "datum tag fecha data dato dia jour tarih дата 日期 日付 날짜 일자"
+    "datum tag fecha data dato dia jour tarih tanggal дата 日期 日付 日付け 날짜 일자 "
+    "dateofdata opentime timeopen"
 )
 
 
