@@ -20,7 +20,7 @@ from voltrade.evaluate.sums import BlockSums
 
 FEWEST_DAYS = 120
 
-_BLOCK_DAYS, _FEWEST_BLOCKS = 42, 30
+_BLOCK_DAYS, _FEWEST_BLOCKS = 63, 30
 _OWN_DRAWS = 10_000
 _FEWEST_IN_THE_TAIL = 10
 _PIECE = 1024

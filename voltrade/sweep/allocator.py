@@ -8,7 +8,7 @@ from voltrade.core.arrays import Array, Ints
 from voltrade.market.market import Market
 from voltrade.sweep import lanes
 from voltrade.sweep.course import CARRIED, GROWTH, SPOT, Days
-from voltrade.sweep.lanes import LANES, OWN, PNL, bare_kernel
+from voltrade.sweep.lanes import LANES, OWN, PNL, entry_kernel, inner_kernel
 
 _HORIZON, _MEAN_WINDOW, _REBALANCE_EVERY, _LAG = range(4)
 _GAMMA, _LEAST, _MOST, _COST, _UNITS, _END_OF_STATE = (OWN + i * LANES for i in range(6))
@@ -31,7 +31,7 @@ def replay_allocator(
     return report, sums
 
 
-@bare_kernel
+@entry_kernel
 def _replay(
     table: Array, earned: Array, spans: Array, terms: Array, own: Array, edges: Ints,
     targets: Array, state: Array, report: Array, sums: Array,
@@ -66,7 +66,7 @@ def _replay(
         first += count
 
 
-@bare_kernel
+@inner_kernel
 def _plan(earned: Array, spans: Array, terms: Array, setting: int, targets: Array) -> None:
     """Mean over variance, on each row where an order is filled; NaN on the others."""
     start, next_row = len(earned) - len(spans), 1.0
@@ -81,7 +81,7 @@ def _plan(earned: Array, spans: Array, terms: Array, setting: int, targets: Arra
             targets[i + int(terms[_LAG, setting])] = mean / (vol / 100) ** 2
 
 
-@bare_kernel
+@inner_kernel
 def _rebalance(state: Array, count: int, target: float, spot: float, growth: float) -> None:
     per_unit = 1 / spot
     for i in range(count):

@@ -27,7 +27,9 @@ EQUITY, PEAK, STRETCH, PNL, RETURNS, SQUARES, OWN = (
 """STRETCH is the largest peak / equity. Fields from OWN on belong to the strategy."""
 
 # These allocate nothing, and counting references to their arrays would cost more than their work.
-bare_kernel = kernel(_nrt=False)
+entry_kernel = kernel(_nrt=False)
+# Only other kernels call these, so they need no wrapper for Python, which is slow to compile.
+inner_kernel = kernel(_nrt=False, cache=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
 
 def aligned(size: int) -> Array:
@@ -36,7 +38,7 @@ def aligned(size: int) -> Array:
     return spare[-spare.ctypes.data % 64 // 8 :][:size]
 
 
-@bare_kernel
+@inner_kernel
 def open_accounts(state: Array, count: int, capital: Array, first: int) -> None:
     for i in range(OWN):
         state[i] = 0.0
@@ -45,13 +47,13 @@ def open_accounts(state: Array, count: int, capital: Array, first: int) -> None:
         state[STRETCH + i] = 1.0
 
 
-@bare_kernel
+@inner_kernel
 def closing_equity(state: Array, lane: int, growth: float) -> float:
     equity: float = state[EQUITY + lane] * (1 + growth) + state[PNL + lane]
     return equity
 
 
-@bare_kernel
+@inner_kernel
 def any_ruined(state: Array, count: int, growth: float) -> bool:
     ruined = False
     for i in range(count):
@@ -59,7 +61,7 @@ def any_ruined(state: Array, count: int, growth: float) -> bool:
     return ruined
 
 
-@bare_kernel
+@inner_kernel
 def settle(state: Array, count: int, growth: float) -> None:
     """Add the day's P&L. The drawdown is taken a day late, so that one division serves both."""
     for i in range(count):
@@ -76,7 +78,7 @@ def settle(state: Array, count: int, growth: float) -> None:
         state[PNL + i] = 0.0
 
 
-@bare_kernel
+@inner_kernel
 def retire(state: Array, lane: int, row: int, growth: float) -> None:
     """Record a bankrupt lane's last day, and leave it an idle account that nothing reads."""
     equity, excess = closing_equity(state, lane, growth), state[PNL + lane] / state[EQUITY + lane]
@@ -88,7 +90,7 @@ def retire(state: Array, lane: int, row: int, growth: float) -> None:
     state[EQUITY + lane], state[PNL + lane] = 1.0, 0.0
 
 
-@bare_kernel
+@inner_kernel
 def end_block(state: Array, count: int, sums: Array, block: int, first: int) -> None:
     for i in range(count):
         sums[0, block, first + i], sums[1, block, first + i] = (
@@ -98,7 +100,7 @@ def end_block(state: Array, count: int, sums: Array, block: int, first: int) -> 
         state[RETURNS + i] = state[SQUARES + i] = 0.0
 
 
-@bare_kernel
+@inner_kernel
 def close_accounts(state: Array, count: int, report: Array, first: int) -> None:
     for i in range(count):
         if not state[LIVED + i]:
@@ -108,7 +110,7 @@ def close_accounts(state: Array, count: int, report: Array, first: int) -> None:
             report[field, first + i] = state[field * LANES + i]
 
 
-@bare_kernel
+@inner_kernel
 def run_length(shared: Array, first: int) -> int:
     """How many settings from `first` on have the same column of `shared`."""
     for last in range(first + 1, shared.shape[1]):

@@ -21,7 +21,7 @@ from voltrade.sweep.course import (
     VOLS,
     YEAR,
 )
-from voltrade.sweep.lanes import bare_kernel
+from voltrade.sweep.lanes import inner_kernel
 from voltrade.trading.pricing import forward, straddle
 
 HOLD, BAND, STOP_LOSS, TAKE_PROFIT, LAG, VOL_COST, SPOT_COST, SCORING = range(8)
@@ -34,7 +34,7 @@ DAY_PNL, UNITS, SO_FAR = range(3)
 STEPS = SO_FAR + 1
 
 
-@bare_kernel
+@inner_kernel
 def _quote(curves: Array, row: int, years: float) -> tuple[float, bool]:
     """`Quote.vol` and `Quote.can_deal`."""
     above, last = 0, curves.shape[2] - 1
@@ -53,7 +53,7 @@ def _quote(curves: Array, row: int, years: float) -> tuple[float, bool]:
     return math.sqrt(total / years), fresh * curves[row, FRESH, above - 1] > 0
 
 
-@bare_kernel
+@inner_kernel
 def _mark(table: Array, curves: Array, entry: int, age: int, marks: Array) -> None:
     day, mark = table[entry + age], marks[age]
     years = max((table[entry, EXPIRY] - day[TIME]) / day[YEAR], 0.0)
@@ -65,7 +65,7 @@ def _mark(table: Array, curves: Array, entry: int, age: int, marks: Array) -> No
     mark[VOL], mark[YEARS], mark[DEALABLE] = vol, years, dealable
 
 
-@bare_kernel
+@inner_kernel
 def dealing_cost(day: Array, mark: Array, terms: Array, quantity: float, units: float) -> float:
     """The cost of dealing these straddles, which is nothing at expiry, and units of spot."""
     cost: float = abs(units) * day[SPOT] * terms[SPOT_COST]
@@ -76,7 +76,7 @@ def dealing_cost(day: Array, mark: Array, terms: Array, quantity: float, units: 
     return cost
 
 
-@bare_kernel
+@inner_kernel
 def follow(
     table: Array, curves: Array, marks: Array, marked: Ints, entry: int, side: float, terms: Array,
     path: Array,
@@ -116,7 +116,7 @@ def follow(
     return len(table)
 
 
-@bare_kernel
+@inner_kernel
 def vol_points(
     table: Array, marks: Array, entry: int, row: int, side: float, terms: Array
 ) -> float:

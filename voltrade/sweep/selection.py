@@ -54,7 +54,8 @@ def side_by_side(
     table = pd.concat(rivals, axis=1, sort=True)
     chosen = pd.concat([*stints, 0 * table.iloc[:, 0]]).groupby(level=0).sum()
     table = pd.concat([chosen.rename("selection"), table], axis=1, sort=True).fillna(0.0)
-    return table[table.index >= first]
+    later = table[table.index >= first]
+    return later if len(later) else table.reindex(pd.DatetimeIndex([first]), fill_value=0.0)
 
 
 def compounded(returns: pd.DataFrame) -> pd.DataFrame:

@@ -13,7 +13,7 @@ from voltrade.core.arrays import Array, Ints
 from voltrade.market.market import CARRY_ROWS
 from voltrade.sweep import lanes, paths
 from voltrade.sweep.course import GROWTH, IMPLIED, SPOT, Days
-from voltrade.sweep.lanes import LANES, OWN, PNL, bare_kernel
+from voltrade.sweep.lanes import LANES, OWN, PNL, entry_kernel, inner_kernel
 from voltrade.sweep.paths import DAY_PNL, SO_FAR, UNITS
 
 _THRESHOLD, _CAP, _VEGA, _BARRED, _ROOM, _END_OF_STATE = (OWN + i * LANES for i in range(6))
@@ -59,7 +59,7 @@ def replay_straddles(
     return report, sums
 
 
-@bare_kernel
+@entry_kernel
 def _replay(
     table: Array, curves: Array, signal: Array, all_terms: Array, terms: Array, own: Array,
     edges: Ints, work: _Work, report: Array, sums: Array,
@@ -119,13 +119,13 @@ def _replay(
         first += count
 
 
-@bare_kernel
+@inner_kernel
 def _add(state: Array, count: int, size: Array, pnl: float) -> None:
     for i in range(count):
         state[PNL + i] += size[i] * pnl
 
 
-@bare_kernel
+@inner_kernel
 def _order(state: Array, count: int, size: Array, signal: float) -> tuple[int, int]:
     """Size each lane's order. Returns how many lanes placed one, and how many still have room."""
     gap, side = abs(signal), math.copysign(1.0, signal)
@@ -140,7 +140,7 @@ def _order(state: Array, count: int, size: Array, signal: float) -> tuple[int, i
     return taken, idle
 
 
-@bare_kernel
+@inner_kernel
 def _release(state: Array, count: int, size: Array) -> int:
     idle = 0
     for i in range(count):
@@ -149,7 +149,7 @@ def _release(state: Array, count: int, size: Array) -> int:
     return idle
 
 
-@bare_kernel
+@inner_kernel
 def _count(state: Array, count: int | np.int64, size: Array, won: bool, points: float) -> None:
     for i in range(count):
         held, gearing = 1.0 * (size[i] > 0), size[i] / state[_VEGA + i]
@@ -161,7 +161,7 @@ def _count(state: Array, count: int | np.int64, size: Array, won: bool, points: 
         state[lanes.POINT_HITS + i] += held * (points > 0)
 
 
-@bare_kernel
+@inner_kernel
 def _fill(table: Array, curves: Array, work: _Work, placed: int, side: float, terms: Array) -> None:
     """Find when the order of this row is filled or cancelled, and follow the trade."""
     rows, cohort = len(table), work.cohorts[placed]
@@ -175,7 +175,7 @@ def _fill(table: Array, curves: Array, work: _Work, placed: int, side: float, te
             return
 
 
-@bare_kernel
+@inner_kernel
 def _close_out(
     table: Array, signal: Array, terms: Array, work: _Work, live: int, lane: int, row: int
 ) -> None:

@@ -14,7 +14,7 @@ from voltrade.evaluate.snooping import FEWEST_DAYS, beyond, p_values
 from voltrade.sweep.evidence import Evidence
 from voltrade.sweep.settings import Rule
 
-FEWEST_TRADES = 10
+FEWEST_TRADES = 30
 
 _NO_EDGE = "The evidence does not support an edge"
 
