@@ -20,6 +20,10 @@ LAYOUTS = {
         ISO + ";{c};{o};",
         {"column": "EXR.AUD"},
     ),
+    "row names and an empty last column": ("Open,Close,Note", ISO + ",{o},{c},", {}),
+    "last size": ("Date,Price,Last Size,Market Value", ISO + ",{c},{u},{u}", {}),
+    "volume": ("Date,Open,Close,Vol", ISO + ",{o},{c},0", {"key": "iv"}),
+    "rank": ("Date,IV Rank,Imp Vol", ISO + ",{o},{c}", {"key": "iv"}),
     "previous close": ("Date,Price,Previous Close", ISO + ",{c},{o}", {}),
     "last trade and close": ("Date,Prev Close,Last,Close", ISO + ",{o},{h},{c}", {}),
     "no header": (None, "{d:%Y.%m.%d},00:00," + BAR + ",{u}", {}),
@@ -85,6 +89,12 @@ def test_layout(read, layout):
 def test_a_table_of_counts_below_the_data_is_a_footer(read):
     footer = "\nINDEX;TOTAL;PAGESIZE\n0;30;100\n"
     assert_closes(read("BOARD;SECID;TRADEDATE;CLOSE", "A;B;" + ISO + ";{c}", footer)[0])
+
+
+@pytest.mark.parametrize("first", ["Fecha valor", "Börsentag"])
+def test_an_unnamed_last_column_does_not_move_the_names(read, first):
+    with pytest.raises(DataError, match="has 4 cells, but the header has 3"):
+        read(f"{first};Open;Close", ISO + ";{o};{c};{u}")
 
 
 def test_a_column_is_not_named_after_its_currency(read):

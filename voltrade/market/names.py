@@ -58,7 +58,8 @@ _ROLE_WORDS = {
     "other": "open opening openprice bid ask offer volume turnover interest oi change chg return "
     "returns ret dividends splits gains count trades nobs rr bf skew delta flag ouverture "
     "eröffnung apertura volumen semivariance median subsamples medrv rsv jump mkt tickvol spread "
-    "variation variación zmiana fark изм объём prevclose preclose strike premium",
+    "variation variación zmiana fark изм объём prevclose preclose strike premium size updated "
+    "traded rank percentile",
     "rq": "rq quarticity",
     "bpv": "bpv bv bv5 bipower",
     "rv": "rv rv5 realized realised",
@@ -79,7 +80,8 @@ _FILLER = vocabulary(
     "table sheet sheet1 yahoo yfinance stooq fred cboe bbg bloomberg investing fx csv txt column "
     "obs hist call put mny df"
 )
-_NOT_THE_PRICE = vocabulary("prev previous pre prior yesterday time")
+_NOT_THE_CLOSE = vocabulary("prev previous pre prior yesterday time")
+_NOT_THE_PRICE = re.compile("(total|market) value|(average|avg) price")
 PRICES = ("close", "adjusted", "price", "unknown")
 """The roles that can serve as spot, best first."""
 
@@ -113,7 +115,9 @@ def _words(text: str) -> list[str]:
 
 def _role(words: list[str]) -> str:
     role = next((role for role, known in _ROLES.items() if not known.isdisjoint(words)), "unknown")
-    return "other" if role == "close" and not _NOT_THE_PRICE.isdisjoint(words) else role
+    if role == "close" and not _NOT_THE_CLOSE.isdisjoint(words):
+        return "other"
+    return "other" if role == "price" and _NOT_THE_PRICE.search(" ".join(words)) else role
 
 
 def meaning_of(name: str) -> Meaning:
@@ -168,9 +172,9 @@ def _own_meanings(table: Table) -> dict[Column, Meaning]:
         return {column: Meaning(roles.get(column, "other")) for column in table.columns}
     found = {column: meaning_of(column.name) for column in table.columns}
     names = {column: " ".join(_words(column.name)) for column in table.columns}
-    has_range = {"high", "low"} <= {meaning.role for meaning in found.values()}
+    is_bar = "open" in names.values() or {"high", "low"} <= {m.role for m in found.values()}
     for column, name in names.items():
-        is_volume = name == "vol" and (has_range or column.name.endswith("."))
+        is_volume = name == "vol" and (is_bar or column.name.endswith("."))
         if is_volume or name == "days" or (name == "last" and "close" in names.values()):
             found[column] = Meaning("other")
     return found

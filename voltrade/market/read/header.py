@@ -1,5 +1,6 @@
 """Naming the columns from the rows above the data: none, one, or several."""
 
+import re
 from collections import Counter
 from dataclasses import dataclass
 
@@ -57,9 +58,9 @@ def find_header(
     sample = [grid.rows[row] for row in rows[:: len(rows) // 50 + 1]]
     filled = [c for c in range(width) if any(c < len(r) and r[c] != "" for r in sample)]
     values = [c for c in filled if c not in date_columns]
-    # A separator at the end of each row of data also makes the header one cell short.
-    for cells in above.values() if usual == width and width - 1 in filled else ():
-        if cells and width == len(cells) + 1 and _lacks_row_names(cells, date_column):
+    for cells in above.values():
+        is_short = usual == width == len(cells) + 1
+        if is_short and _lacks_row_names(cells, date_column, width - 1 in filled):
             cells.insert(0, "")
     if grid.named:
         above = {0: list(map(text_of, grid.rows[0]))}
@@ -85,11 +86,15 @@ def _titles(padded: dict[int, list[str]], values: list[int], names: list[str]) -
     return tuple(text for texts in rows if len(texts) == 1 for text in texts - {"", *names})
 
 
-def _lacks_row_names(cells: list[str], date_column: int) -> bool:
-    """R writes no header cell over its row names."""
+def _lacks_row_names(cells: list[str], date_column: int, last_filled: bool) -> bool:
+    """Whether a header that is one cell short lacks the first, as R's does, and not the last."""
     if date_column:
         return is_date_name(cells[date_column - 1])
-    return not is_date_name(cells[0]) and "date" not in cells[0].lower() and cells[0] != ""
+    first = name_key(cells[0])
+    if not last_filled:  # more likely, a separator ends each row of data
+        return first.endswith(("open", "close", "price"))
+    dated = any(map(is_date_name, [cells[0], *cells[0].split()]))
+    return cells[0] != "" and not dated and not re.search("date|datum|tag$|session", first)
 
 
 def _main_row(

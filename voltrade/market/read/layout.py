@@ -298,7 +298,7 @@ def _check_other_rows(
         elif inside and sum(map(bool, cells)) > 1 and _is_header(cells, text, header):
             raise DataError(
                 f"{grid.place(row)}: a second table begins here, with other columns. Save each "
-                "table in a file or sheet of its own."
+                "table in a file or sheet of its own, or set header_row to skip what is above."
             )
         elif text or numbers:
             skipped.append(row)

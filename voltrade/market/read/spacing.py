@@ -70,7 +70,7 @@ def shifted_weeks(stamps: Stamps) -> str | None:
     days, seconds = weekday(stamps.wall // DAY), stamps.wall % DAY
     count = np.bincount(days, minlength=7)
     for strays, lost, other, what in (
-        ((days == 6) & (seconds >= DAY // 2), 4, 5, "begin late on Sunday"),
+        ((days == 6) & (seconds >= 11 * 3600), 4, 5, "begin late on Sunday"),
         ((days == 5) & (seconds < DAY // 2), 0, 6, "end early on Saturday"),
     ):
         moved = count[lost] <= count[2] - strays.sum() / 2
