@@ -60,9 +60,17 @@ class Results:
     def __dir__(self) -> list[str]:
         return [*super().__dir__(), *self.tables]
 
-    def save(self, folder: str | PathLike[str]) -> Path:
-        """Write the result folder, and return the path of its report."""
-        store.save(self._outcome, Path(folder), {"report.html": self.html()})
+    def save(self, folder: str | PathLike[str], figures: str | None = None) -> Path:
+        """Write the result folder, with any "png" or "svg" `figures`; return the report's path."""
+        pages = {"report.html": self.html().encode()}
+        if figures is not None:
+            from voltrade.report.style import rendered
+
+            if figures not in ("png", "svg"):
+                raise OutputError(f'figures: should be "png" or "svg" (got {figures!r}).')
+            drawn = self.figures().items()
+            pages |= {f"figure-{name}.{figures}": rendered(each, figures) for name, each in drawn}
+        store.save(self._outcome, Path(folder), pages)
         return Path(folder, "report.html")
 
     def html(self) -> str:
@@ -76,17 +84,6 @@ class Results:
         from voltrade.report.page import figures_of
 
         return figures_of(self._outcome)
-
-    def save_figures(self, folder: str | PathLike[str], format: str = "png") -> list[Path]:
-        """Write each figure as "png" or "svg", and return the paths."""
-        from voltrade.report.style import save_figure
-
-        if format not in ("png", "svg"):
-            raise OutputError(f'format: should be "png" or "svg" (got {format!r}).')
-        paths = {Path(folder, f"{name}.{format}"): drawn for name, drawn in self.figures().items()}
-        for path, figure in paths.items():
-            save_figure(figure, path)
-        return list(paths)
 
     def __repr__(self) -> str:
         from voltrade.report.answer import answer

@@ -1,4 +1,5 @@
 import json
+import re
 import subprocess
 import sys
 
@@ -75,10 +76,18 @@ def test_forecast_writes_every_comparison(tmp_path):
     assert done.status == 0 and "RMSE" in done.out
     names = ("accuracy", "diebold_mariano", "spa", "confidence_set", "coverage", "descriptives")
     assert all((tmp_path / "out" / f"{name}.csv").stat().st_size > 200 for name in names)
-    assert (tmp_path / "out" / "figures" / "accuracy-fx.svg").exists()
+    assert (tmp_path / "out" / "figure-accuracy-fx.svg").exists()
 
 
 @pytest.mark.parametrize("name", [*MODELS, "straddle", "mean-variance"])
 def test_models_lists_each_with_its_options(name):
     assert f'= "{name}"' in voltrade_cli("models").out
     assert voltrade_cli("models", name).out.count("\n  ") >= 1
+
+
+def test_tables_fit_a_narrow_terminal(tmp_path, monkeypatch):
+    monkeypatch.setenv("TTY_COMPATIBLE", "1")
+    monkeypatch.setenv("COLUMNS", "70")
+    out = voltrade_cli("run", study_file(tmp_path), "--out", tmp_path / "out").out
+    table = re.sub(r"\x1b.*?m", "", out).split("\n\n")[1].splitlines()
+    assert "[hedged]" in table and max(map(len, table)) <= 70

@@ -50,6 +50,9 @@ def test_realized_variance_alone_is_enough_for_har():
         (lambda r: voltrade.fit("har-j", rv=r**2), "'bpv'"),
         (lambda r: voltrade.fit("average", r, members=["ewma", "har"]), "needs a study"),
         (lambda r: voltrade.fit("ewma", r).forecast(0), "horizon"),
+        (lambda r: voltrade.fit("ewma", rv=r**2).forecast(), "Pass returns as well"),
+        (lambda r: voltrade.fit("ewma", r, days_per_year=0), "days_per_year"),
+        (lambda r: voltrade.fit("garch", np.exp(r.cumsum())), "like prices"),
     ],
 )
 def test_bad_input_is_explained(returns, call, complaint):

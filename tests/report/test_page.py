@@ -6,7 +6,7 @@ import pytest
 from matplotlib.colors import to_hex
 
 import voltrade
-from tests.markets import market_frame, simulated_market
+from tests.markets import market_frame, market_from_returns, simulated_market
 from tests.studies import study_dict
 from voltrade.report import style
 from voltrade.report.answer import _headline
@@ -50,13 +50,25 @@ def test_a_model_keeps_its_colour_and_axes_have_units(results):
         assert figure.axes[-1].get_xlabel()
 
 
-def test_figures_save_as_png_and_svg_inside_the_folder(results, tmp_path):
-    assert all(p.read_bytes()[:4] == b"\x89PNG" for p in results.save_figures(tmp_path))
-    paths = results.save_figures(tmp_path, "svg")
-    assert {path.parent for path in paths} == {tmp_path}
-    assert "_$a$" in "".join(ElementTree.parse(tmp_path / "forecasts-fx.svg").getroot().itertext())
+def test_figures_save_as_png_and_svg_and_replace_the_last_ones(results, tmp_path):
+    results.save(tmp_path, figures="png")
+    assert [p.read_bytes()[:4] for p in tmp_path.glob("*.png")] == [b"\x89PNG"] * 5
+    results.save(tmp_path, figures="svg")
+    assert not list(tmp_path.glob("*.png"))
+    drawn = ElementTree.parse(tmp_path / "figure-forecasts-fx.svg")
+    assert "_$a$" in "".join(drawn.getroot().itertext())
     with pytest.raises(voltrade.VoltradeError, match="png"):
-        results.save_figures(tmp_path, "gif")
+        results.save(tmp_path, figures="gif")
+
+
+def test_trades_that_all_earn_the_same_can_be_drawn():
+    peg = market_frame(market_from_returns(np.zeros(500), iv=5)).assign(spot=7.8)
+    study = study_dict(markets={"PEG": {"data": peg, "iv": {"unit": "percent"}}})
+    study["forecasters"] = {
+        "low": {"model": "column", "source": {"data": peg["iv"] - 2, "unit": "percent"}}
+    }
+    results = voltrade.run_study(study, {"strategies.hedged.tenor": "4W"})
+    assert "trades-peg-hedged" in results.figures()
 
 
 def test_thinning_keeps_the_extremes_and_the_end():
@@ -72,7 +84,8 @@ def test_thinning_keeps_the_extremes_and_the_end():
     [
         ({}, "both beyond the 95% interval"),
         ({"lead_low": -0.1}, "not by more than luck"),
-        ({"sharpe_low": np.nan, "lead_low": np.nan}, "not by more than luck"),
+        ({"sharpe_low": np.nan, "lead_low": np.nan}, "no way to judge"),
+        ({"turnover": 0}, "Nothing was traded"),
         ({"lead": -0.1}, "beat its baseline, which needs no forecast"),
         ({"excess_pnl": -1}, "No forecast made money"),
         ({"bankrupt": True}, "No forecast made money"),
@@ -80,7 +93,14 @@ def test_thinning_keeps_the_extremes_and_the_end():
     ],
 )
 def test_the_headline_claims_no_more_than_the_numbers(changes, said):
-    winner = {"excess_pnl": 9, "sharpe": 2, "sharpe_low": 1, "lead": 1, "lead_low": 0.5}
+    winner = {
+        "turnover": 1,
+        "excess_pnl": 9,
+        "sharpe": 2,
+        "sharpe_low": 1,
+        "lead": 1,
+        "lead_low": 0.5,
+    }
     assert said in _headline(
         pd.DataFrame([winner | {"look_ahead": False, "bankrupt": False} | changes])
     )

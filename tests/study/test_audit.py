@@ -95,9 +95,17 @@ def test_a_strategy_that_peeks_is_caught_by_its_orders(loophole):
         ),
         (
             plugin("import pyarrow.csv", "pyarrow.csv.read_csv(HERE / 'prices.csv')"),
-            "mine.py line 10 names prices.csv",
+            "mine.py line 10 opens prices.csv",
         ),
         (plugin(view="10 + np.random.default_rng().random()"), "seed it"),
+        (plugin(in_fit="NAME = 'prices.csv'"), "mine.py line 10 names prices.csv"),
+        (
+            plugin(
+                "from threading import Thread",
+                "t = Thread(target=(HERE / 'copy.txt').read_text); t.start(); t.join()",
+            ),
+            "a plug-in's thread opens copy.txt",
+        ),
     ],
 )
 def test_a_plugin_that_goes_around_its_history_fails(tmp_path, code, finding):
@@ -135,3 +143,43 @@ def test_a_changed_future_changes_every_series_after_the_cut_and_none_before():
     for name, changed in audit.change_future(market, 40).columns.items():
         np.testing.assert_array_equal(changed[:41], market.columns[name][:41])
         assert (changed[41:] != market.columns[name][41:]).all()
+
+
+def test_an_option_that_names_the_data_fails(tmp_path):
+    code = plugin().replace("def fit", "def __init__(self, path): pass\n        def fit")
+    (leak,) = voltrade.audit_study(study_file(tmp_path, USE + 'path = "./prices.csv"', code)).leaks
+    assert leak.startswith("forecasters.mine.path names prices.csv")
+
+
+def test_a_seeded_generator_shared_by_two_forecasters_passes(tmp_path):
+    code = plugin("RNG = np.random.default_rng(0)", view="10 + RNG.random()")
+    assert voltrade.audit_study(
+        study_file(tmp_path, USE + USE.replace("s.mine", "s.twin"), code)
+    ).passed
+
+
+def test_one_markets_future_carried_into_another_is_caught():
+    class Carrier:
+        level = 0.0
+
+        def fit(self, history):
+            pass
+
+        def forecast(self, history, horizon):
+            if history.market == "A":
+                Carrier.level = history.iv[-1]
+            return np.full(horizon, Carrier.level)
+
+    frame = study_dict()["markets"]["FX"]
+    study = study_dict(markets={"A": frame, "B": frame}, forecasters={"carrier": Carrier})
+    found = voltrade.audit_study(study)
+    assert [leak[:9] for leak in found.leaks] == ["B carrier"]
+    assert "given from Python" in found.cannot_see[0]
+
+
+def test_with_nothing_to_compare_it_does_not_pass():
+    study = study_dict()
+    with pytest.raises(voltrade.StudyError, match="no future to change"):
+        voltrade.audit_study(study, {"walk_forward.start": study["markets"]["FX"].index[-1]})
+    with pytest.raises(voltrade.StudyError, match="gave no view"):
+        voltrade.audit_study(planted(view=lambda row: np.nan))

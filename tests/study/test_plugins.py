@@ -35,10 +35,14 @@ def test_options_reach_the_class_and_edits_reach_the_results(tmp_path):
     assert views(study) == {30}
 
 
-def test_a_module_beside_the_plugin_is_part_of_its_code(tmp_path):
-    study = study_file(tmp_path, USE, "\n    from level import VOL" + FLAT.replace("20.0", "VOL"))
+@pytest.mark.parametrize(
+    ("line", "file"), [("import level", "level.py"), ("from lib import level", "lib/level.py")]
+)
+def test_a_module_beside_the_plugin_is_part_of_its_code(tmp_path, line, file):
+    study = study_file(tmp_path, USE, f"\n    {line}" + FLAT.replace("20.0", "level.VOL"))
+    (tmp_path / "lib").mkdir()
     for vol in (16, 25):
-        (tmp_path / "level.py").write_text(f"VOL = {vol}")
+        (tmp_path / file).write_text(f"VOL = {vol}")
         assert views(study) == {vol}
 
 
@@ -53,6 +57,8 @@ def test_a_module_beside_the_plugin_is_part_of_its_code(tmp_path):
         ("pass", "history.spot[0] = 1", "read-only"),
         ("np.full(horizon, self.vol)", "self.vol", "must return 21 numbers"),
         ("vol=20.0", "vol", "missing 1 required"),
+        ("self.vol = vol", "self.min_rows = None", "mine.min_rows: should be a valid integer"),
+        ("self.vol = vol", "self.needs = 'rv'", "mine.needs: should be a valid tuple"),
     ],
 )
 def test_a_broken_plugin_gets_one_message(tmp_path, old, new, complaint):
@@ -122,3 +128,30 @@ def test_a_worker_that_dies_gets_one_message(tmp_path):
     study = study_file(tmp_path, USE, FLAT.replace("pass", "import os; os._exit(9)"))
     with pytest.raises(voltrade.VoltradeError, match="worker process died"):
         voltrade.run_study(study, jobs=2)
+
+
+def test_a_plugins_other_names_are_its_own(tmp_path):
+    own = "self.vol = self.parts = self.estimate = self.check = self.looks_ahead = vol"
+    assert views(study_file(tmp_path, USE, FLAT.replace("self.vol = vol", own))) == {20}
+
+
+def test_an_argument_named_window_is_not_swallowed(tmp_path):
+    study = study_file(
+        tmp_path, USE + "window = 60", FLAT.replace("vol=20.0", "vol=20.0, window=5")
+    )
+    with pytest.raises(voltrade.StudyError, match="would not reach your class"):
+        voltrade.run_study(study)
+
+
+def test_state_in_a_plugins_module_does_not_outlive_its_run(tmp_path):
+    code = FLAT.replace(
+        "pass", "Flat.fits = getattr(Flat, 'fits', 0) + 1; self.vol = 9 + Flat.fits"
+    )
+    twin = USE.replace("s.mine", "s.twin") + "vol = 1"
+    forecasts = voltrade.run_study(study_file(tmp_path, USE + twin, code)).forecasts
+    assert list(forecasts.groupby("forecaster")["vol"].first()[["mine", "twin"]]) == [10, 10]
+
+
+def test_views_in_the_wrong_unit_get_a_warning(tmp_path):
+    results = voltrade.run_study(study_file(tmp_path, USE + "vol = 0.12", FLAT))
+    assert any("annualised vol points" in warning for warning in results.summary["warnings"])

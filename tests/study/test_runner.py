@@ -89,11 +89,12 @@ def test_a_peg_is_counted_and_never_traded_on():
     assert any("fits failed" in warning for warning in results.summary["warnings"])
 
 
-def test_the_backtest_keeps_to_the_span_of_the_quotes():
+@pytest.mark.parametrize("strategy", ["straddle", lambda history, view, book: None])
+def test_the_backtest_keeps_to_the_span_of_the_quotes(strategy):
     market = simulated_market(500)
     iv = np.where((np.arange(500) >= 300) & (np.arange(500) < 450), market.iv["1M"], np.nan)
     frame = market_frame(replace(market, iv={"1M": iv}))
-    results = voltrade.run_study(study_dict(markets={"FX": frame}))
+    results = voltrade.run_study(study_dict(markets={"FX": frame}, strategies={"s": strategy}))
     assert list(results.ledger["date"]) == list(frame.index[300:450])
 
 
@@ -104,6 +105,7 @@ def test_the_backtest_keeps_to_the_span_of_the_quotes():
         ({"strategies.hedged.scoring": "paper"}, "known at entry"),
         ({"strategies.hedged.scoring": "paper-absolute"}, "20% too low"),
         ({"costs.vol": 0}, "dealing is free"),
+        ({"strategies.hedged.tenor": "6M"}, "quotes only 1M"),
         ({"walk_forward.in_sample_until": "2011-06-01"}, "IN-SAMPLE"),
     ],
 )
@@ -142,3 +144,18 @@ def test_the_resolved_study_reruns_to_the_same_numbers(tmp_path):
     assert (
         voltrade.run_study(tmp_path / "again.toml").summary["metrics"] == first.summary["metrics"]
     )
+
+
+def test_the_implied_forecast_over_a_tenor_is_that_tenors_quote():
+    frame = study_dict()["markets"]["FX"]
+    frame = frame.assign(
+        **{"iv.3M": frame["iv"] * 0.8 + 3, "iv.1Y": 13.0, "iv.1W": frame["iv"] + 1}
+    )
+    strategies = {tenor: {"tenor": tenor} for tenor in ("3M", "1W", "1M", "1Y")}
+    study = study_dict(
+        markets={"FX": frame}, forecasters={"implied": "implied"}, strategies=strategies
+    )
+    results = voltrade.run_study(study, {"markets.FX.rate": 0})
+    views = results.forecasts[["vol", "vol_1W", "vol_1M", "vol_1Y"]]
+    np.testing.assert_allclose(views, frame[["iv.3M", "iv.1W", "iv", "iv.1Y"]][260:])
+    assert results.trades.empty

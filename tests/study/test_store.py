@@ -84,7 +84,7 @@ def test_a_kill_while_files_are_moved_is_completed_by_the_next_reader(
 
 
 def test_saving_drops_the_last_results_files_and_keeps_the_users(tmp_path, outcomes):
-    store.save(outcomes[0], tmp_path, {"report.html": "old"})
+    store.save(outcomes[0], tmp_path, {"report.html": b"old"})
     (tmp_path / "notes.txt").write_text("mine")
     store.save(outcomes[1], tmp_path, {})
     assert "report.html" not in contents(tmp_path) and contents(tmp_path)["notes.txt"] == b"mine"
@@ -115,3 +115,10 @@ def test_what_a_killed_run_left_is_swept_up_once_it_is_old(tmp_path, outcomes):
     os.utime(old, (0, 0))
     store.save(outcomes[0], tmp_path, {})
     assert live.exists() and not old.exists()
+
+
+def test_a_users_own_file_of_the_same_name_is_never_overwritten(tmp_path, outcomes):
+    (tmp_path / "trades.csv").write_text("mine")
+    with pytest.raises(OutputError, match="trades.csv is not an earlier result"):
+        store.save(outcomes[0], tmp_path, {})
+    assert contents(tmp_path) == {"trades.csv": b"mine"}

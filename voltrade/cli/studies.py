@@ -26,9 +26,7 @@ NoCache = Annotated[bool, typer.Option("--no-cache", help="Neither read nor writ
 Scheduler = Annotated[
     str | None, typer.Option(metavar="tcp://HOST:PORT", help="Use this Dask cluster.")
 ]
-Figures = Annotated[
-    FigureFormat | None, typer.Option(help="Also save each figure, in DIR/figures.")
-]
+Figures = Annotated[FigureFormat | None, typer.Option(help="Also save each figure as a file.")]
 
 
 def study_command(name: str, description: str) -> Any:
@@ -125,10 +123,7 @@ def _produce(
         overrides = _overrides(settings)
         outcome = carry_out(JOBS[name], study, overrides, jobs, not no_cache, scheduler, progress)
         written = progress("Writing the report", 1)
-        results = Results(outcome)
-        page = results.save(folder)
-        if figures:
-            results.save_figures(folder / "figures", figures.value)
+        page = Results(outcome).save(folder, figures)
         written(1)
     print_summary(outcome)
-    console().print(f"\nReport: {page}")
+    console().print(f"\nReport: {page}", soft_wrap=True)

@@ -1,16 +1,17 @@
 """Progress bars and the summary that a command prints."""
 
+import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from itertools import zip_longest
+from textwrap import wrap
 
-from rich import box
+from rich.cells import cell_len
 from rich.console import Console
 from rich.progress import Progress as Bars
-from rich.table import Table as Grid
-from rich.text import Text
 
 from voltrade.report.answer import answer
-from voltrade.report.blocks import Table, useful
+from voltrade.report.blocks import MARKET, STRATEGY, Column, Table, useful
 from voltrade.report.forecast_tables import accuracy_table
 from voltrade.report.headline import headline_tables
 from voltrade.report.reading import Reading
@@ -19,13 +20,12 @@ from voltrade.study.resources import Advance, Progress
 
 _MOST_ROWS = 60
 _MOST_LINES = 12
-_UNBOUNDED = 400
 _STEPS = 500
 
 
 def console() -> Console:
     """A console that prints text as it is: names may look like Rich's markup."""
-    return Console(markup=False, emoji=False, highlight=False, soft_wrap=True)
+    return Console(markup=False, emoji=False, highlight=False, soft_wrap=not sys.stdout.isatty())
 
 
 def plain(text: str) -> str:
@@ -90,23 +90,43 @@ def print_list(
 def _print_table(out: Console, reading: Reading, table: Table) -> None:
     if table.frame.empty:
         return
-    columns = useful(table.frame, table.columns)
     records = table.frame.head(_MOST_ROWS).to_dict("records")
-    cells = [
-        [plain(reading.name(r) if c.key == "forecaster" else c.format(r[c.key])) for c in columns]
-        for r in records
-    ]
-    grid = Grid(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, padding=(0, 0, 0, 1))
-    for place, column in enumerate(columns):
-        # Headings wrap, but a figure is never cut short, however narrow the terminal.
-        words = [*column.heading.split(), *(row[place] for row in cells)]
-        width = max(Text(word).cell_len for word in words)
-        grid.add_column(
-            Text(column.heading), justify="left" if column.is_text else "right", max_width=width + 1
-        )
-    for record, row in zip(records, cells, strict=True):
-        grid.add_row(*map(Text, row), style="dim" if record.get("baseline") else None)
+    columns = useful(table.frame, table.columns)
+    cells = {
+        c: [
+            plain(reading.name(r) if c.key == "forecaster" else c.format(r[c.key])) for r in records
+        ]
+        for c in columns
+    }
+    widths = {c: max(map(cell_len, [*c.heading.split(), *cells[c]])) for c in columns}
+    # Where it is too wide, groups become headings and then the last columns go; no figure is cut.
+    groups: list[Column] = []
+    while (
+        out.is_terminal and len(columns) > 2 and sum(widths[c] + 2 for c in columns) > out.width + 2
+    ):
+        if columns[0] in (MARKET, STRATEGY):
+            groups.append(columns.pop(0))
+        else:
+            columns.pop()
+
+    def line(texts: Iterable[str]) -> str:
+        padded = [
+            text + " " * (widths[c] - cell_len(text)) if c.is_text else text.rjust(widths[c])
+            for c, text in zip(columns, texts, strict=True)
+        ]
+        return "  ".join(padded).rstrip()
+
     out.print(f"\n{plain(table.title)}", style="bold")
-    Console(width=_UNBOUNDED).print(grid)
+    upwards = (wrap(c.heading, widths[c], break_on_hyphens=False)[::-1] for c in columns)
+    for words in reversed(list(zip_longest(*upwards, fillvalue=""))):
+        out.print(line(words))
+    out.print(line("-" * widths[c] for c in columns), style="dim")
+    group = ""
+    for place, record in enumerate(records):
+        if group != (group := ", ".join(cells[c][place] for c in groups)):
+            out.print(f"[{group}]", style="italic")
+        out.print(
+            line(cells[c][place] for c in columns), style="dim" if record.get("baseline") else ""
+        )
     if len(table.frame) > _MOST_ROWS:
         out.print(f"and {len(table.frame) - _MOST_ROWS} more rows, in the report")

@@ -2,7 +2,9 @@
 
 import ast
 import hashlib
+import os
 import sys
+import sysconfig
 import tempfile
 import traceback
 from collections.abc import Iterator, Mapping
@@ -16,6 +18,9 @@ from voltrade.core.errors import PluginError, VoltradeError, suggest
 
 Sources = dict[str, bytes]
 """A plug-in file, and the modules beside it that it imports, by path within its folder."""
+
+PACKAGE = f"{Path(__file__).parents[1]}{os.sep}"
+_LIBRARIES = tuple({sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")})
 
 _loaded: dict[tuple[Path, str], ModuleType] = {}
 _received: dict[str, tuple[Path, "tempfile.TemporaryDirectory[str]"]] = {}
@@ -47,11 +52,8 @@ def sources_of(path: Path) -> Sources:
                 f"{file}: cannot read this plug-in ({error.strerror}). "
                 "Its path is relative to the study file."
             ) from None
-        for name in _imported_names(found[key]):
-            beside = path.parent / name
-            waiting += [p for p in [beside.with_suffix(".py")] if p.is_file()]
-            if (beside / "__init__.py").is_file() and name != "voltrade":
-                waiting += sorted(beside.rglob("*.py"))
+        for module in _imported(found[key], file, path.parent):
+            waiting += filter(Path.is_file, (module.with_suffix(".py"), module / "__init__.py"))
     return found
 
 
@@ -107,9 +109,14 @@ def blaming(who: str) -> Iterator[None]:
         raise
     except (Exception, SystemExit) as error:
         frames = traceback.extract_tb(error.__traceback__)
-        own = [f for f in frames if str(Path(f.filename).parent) in _folders] or frames
+        own = [frame for frame in frames if is_users(frame.filename)] or frames
         place = "" if isinstance(error, SyntaxError) else _place(own[-1])
         raise PluginError(f"{who}: {type(error).__name__}{place}: {error}") from error
+
+
+def is_users(file: str) -> bool:
+    """Whether a file belongs to neither voltrade, Python nor an installed library."""
+    return not file.startswith((PACKAGE, *_LIBRARIES, "<frozen", "<string")) and ".pyx" not in file
 
 
 def _place(frame: traceback.FrameSummary) -> str:
@@ -140,15 +147,23 @@ def _execute(path: Path, sources: Sources, name: str) -> ModuleType:
 
 
 def _is_beside_a_plugin(name: str, module: ModuleType) -> bool:
-    file = getattr(module, "__file__", None) or ""
-    return any(file.startswith(str(Path(folder, name.partition(".")[0]))) for folder in _folders)
+    places = [getattr(module, "__file__", None) or "", *getattr(module, "__path__", ())]
+    homes = tuple(str(Path(folder, name.partition(".")[0])) for folder in _folders)
+    return any(place.startswith(homes) for place in places)
 
 
-def _imported_names(code: bytes) -> set[str]:
+def _imported(code: bytes, file: Path, folder: Path) -> Iterator[Path]:
+    """Where in `folder` each module that `file` imports would lie, and each package above it."""
     try:
         nodes = list(ast.walk(ast.parse(code)))
     except (SyntaxError, ValueError):
-        return set()  # reported, with its line, when the file is loaded
-    names = [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
-    names += [node.module for node in nodes if isinstance(node, ast.ImportFrom) and node.module]
-    return {name.partition(".")[0] for name in names}
+        return  # reported, with its line, when the file is loaded
+    for node in nodes:
+        if not isinstance(node, ast.Import | ast.ImportFrom):
+            continue
+        level, package = getattr(node, "level", 0), getattr(node, "module", None) or ""
+        for alias in node.names:
+            parts = [part for part in f"{package}.{alias.name}".split(".") if part]
+            place = file.parents[min(level, len(file.parents)) - 1] if level else folder
+            if place.is_relative_to(folder) and parts[0] != "voltrade":
+                yield from (place.joinpath(*parts[: end + 1]) for end in range(len(parts)))

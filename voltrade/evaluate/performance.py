@@ -124,8 +124,10 @@ def performance(
 def lead_over(ledger: pd.DataFrame, other: pd.DataFrame, days_per_year: float) -> dict[str, float]:
     """The Sharpe ratio's lead over another account's, with its 95% interval."""
     ours, theirs = daily_returns(ledger)[1], daily_returns(other)[1]
-    lead = sharpe_ratio(ours, days_per_year) - sharpe_ratio(theirs, days_per_year)
-    error = sharpe_error(ours, days_per_year, theirs) if len(ours) == len(theirs) else math.nan
+    lead = error = math.nan
+    if len(ours) == len(theirs):  # else one went bankrupt, and their days differ
+        lead = sharpe_ratio(ours, days_per_year) - sharpe_ratio(theirs, days_per_year)
+        error = sharpe_error(ours, days_per_year, theirs)
     return {"lead": lead, "lead_low": lead - _Z95 * error, "lead_high": lead + _Z95 * error}
 
 

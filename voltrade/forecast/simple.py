@@ -1,4 +1,4 @@
-"""Forecasters with nothing to estimate. Each holds its view flat over the horizon."""
+"""Forecasters with nothing to estimate."""
 
 from typing import Any
 
@@ -9,6 +9,7 @@ from voltrade.core.errors import FitError
 from voltrade.core.options import configurable, option
 from voltrade.forecast.measure import annual_vol
 from voltrade.market.history import History
+from voltrade.market.tenor import tenor_rows
 
 
 class _NothingToFit:
@@ -55,13 +56,24 @@ class Ewma(_NothingToFit):
 
 @configurable
 class Implied(_NothingToFit):
-    """The implied vol quote itself."""
+    """The implied vol quote itself; with several tenors, the forward vols between them."""
 
     needs = ("iv",)
     min_rows = 1
 
     def forecast(self, history: History, horizon: int) -> Array:
-        return _today(history.iv, horizon, "implied vol")
+        path, quotes = _today(history.iv, horizon, "implied vol"), history.quotes
+        if len(quotes) == 1:
+            return path
+        weekends = history.month_rows == tenor_rows("1M", trades_weekends=True)
+        curve = {tenor_rows(k, weekends): v[-1] for k, v in quotes.items() if v[-1] > 0}
+        done, total = 0, 0.0
+        for rows, vol in sorted(curve.items()):
+            # A steeply inverted curve can imply a negative forward variance.
+            forward = max((vol**2 * rows - total) / (rows - done), (vol / 10) ** 2)
+            path[done:], path[rows:] = np.sqrt(forward) if done else vol, vol
+            done, total = rows, total + forward * (rows - done)
+        return path
 
 
 @configurable

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from voltrade.core.arrays import Array
-from voltrade.core.errors import DataError, StudyError
+from voltrade.core.errors import DataError, FitError, StudyError
 from voltrade.core.options import build
 from voltrade.forecast.protocol import MAX_HORIZON, Estimate, Forecaster
 from voltrade.forecast.registry import model_class
@@ -77,7 +77,10 @@ class Fit:
         if not 1 <= horizon <= MAX_HORIZON:
             raise StudyError(f"horizon: should be from 1 to {MAX_HORIZON} (got {horizon}).")
         days = pd.RangeIndex(1, horizon + 1, name="days_ahead")
-        return pd.Series(self._model.forecast(self._history, horizon), days, name="vol")
+        path = self._model.forecast(self._history, horizon)
+        if not np.isfinite(path).all():
+            raise FitError(f"{self.name} has no view from these series. Pass returns as well.")
+        return pd.Series(path, days, name="vol")
 
     def __repr__(self) -> str:
         lines = [f"{self.name} on {self.nobs} rows, read as {self.unit}"]
@@ -113,6 +116,8 @@ def fit(
         The model's own, as `voltrade models` lists them.
     """
     forecaster: Forecaster = build(model_class(model), options, model)
+    if not 1 <= days_per_year < np.inf:
+        raise StudyError(f"days_per_year: should be at least 1 (got {days_per_year}).")
     given = {"returns": returns, "rv": rv, "bpv": bpv, "rq": rq, "iv": iv}
     given |= {f"extra.{name}": values for name, values in (extra or {}).items()}
     index, series = _aligned({name: data for name, data in given.items() if data is not None})
@@ -150,6 +155,8 @@ def _aligned(given: Mapping[str, ArrayLike]) -> tuple[pd.Index, dict[str, Array]
         if bad.any():
             at = int(np.argmax(bad))
             raise DataError(f"{name} is {values[at]} at {index[at]}. Drop or mend that row.")
+    if "returns" in series and len(index) > 20 and (series["returns"] > 0).all():
+        raise DataError("returns are all positive, like prices. Pass log returns.")
     return index, series
 
 

@@ -91,10 +91,17 @@ class History:
         return self["iv"]
 
     @property
+    def quotes(self) -> dict[str, Array]:
+        """Implied vol by tenor."""
+        return self._family("iv.")
+
+    @property
     def extra(self) -> dict[str, Array]:
         """The market's `extra.NAME` series by NAME."""
-        names = (name for name in self._past.columns if name.startswith("extra."))
-        return {name.removeprefix("extra."): self[name] for name in names}
+        return self._family("extra.")
+
+    def _family(self, prefix: str) -> dict[str, Array]:
+        return {k.removeprefix(prefix): self[k] for k in self._past.columns if k.startswith(prefix)}
 
     @property
     def members(self) -> dict[str, Array]:

@@ -54,7 +54,7 @@ def _trading(reading: Reading) -> Iterator[str]:
 
 
 def _headline(ranked: pd.DataFrame) -> str:
-    if ranked["sharpe"].isna().all():
+    if ranked["turnover"].eq(0).all():
         return "Nothing was traded, so there is no result to judge."
     honest = ranked[~ranked["look_ahead"]]
     if honest.empty:
@@ -62,6 +62,8 @@ def _headline(ranked: pd.DataFrame) -> str:
     earning = honest[(honest["excess_pnl"] > 0) & ~honest["bankrupt"]]
     if earning.empty:
         return "No forecast made money over cash after costs."
+    if earning["lead_low"].isna().all():
+        return "Money was made, but too few days or a bankrupt baseline leave no way to judge it."
     ahead = earning[earning["lead"] > 0]
     if ahead.empty:
         return "No profitable forecast beat its baseline, which needs no forecast at all."

@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from voltrade.core.errors import OutputError
+from voltrade.core.files import replacing
 from voltrade.market.intraday.clock import show_span
 from voltrade.market.intraday.signature import Signature
 from voltrade.report import style
@@ -49,5 +50,6 @@ def signature_figure(signature: Signature, interval: int) -> Figure:
 
 
 def save_signature(signature: Signature, interval: int, path: Path) -> None:
-    with style.styled():
-        style.save_figure(signature_figure(signature, interval), path)
+    with style.styled(), replacing(path) as scratch:
+        figure = signature_figure(signature, interval)
+        scratch.write_bytes(style.rendered(figure, figure_format(path)))

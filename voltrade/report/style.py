@@ -5,8 +5,7 @@ import re
 import warnings
 from collections.abc import Iterable, Sequence
 from itertools import cycle
-from pathlib import Path
-from typing import IO, TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any
 from urllib.parse import quote
 
 import matplotlib
@@ -16,8 +15,6 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
-
-from voltrade.core.files import replacing
 
 if TYPE_CHECKING:
     from voltrade.report.reading import Reading, Row
@@ -122,17 +119,9 @@ def dashes(names: Sequence[str]) -> dict[str, str]:
     return dict(zip(names, cycle(("--", ":", "-.")), strict=False))
 
 
-def save_figure(figure: Figure, path: Path) -> None:
-    """Write the figure in the format that the path's ending names."""
-    with replacing(path) as scratch, scratch.open("wb") as file:
-        _render(figure, file, path.suffix.lower().removeprefix("."))
-
-
 def data_address(figure: Figure) -> str:
     """The figure as a compact SVG `data:` address. In an <img>, nothing in it can run."""
-    buffer = io.BytesIO()
-    _render(figure, buffer, "svg")
-    svg = buffer.getvalue().decode()
+    svg = rendered(figure, "svg").decode()
     svg = re.sub(r' d="[^"]*"', _shorten_path, svg[svg.index("<svg") :])
     svg = re.sub(r">\s+<", "><", svg).replace("'", "&apos;").replace('"', "'")
     return "data:image/svg+xml," + quote(svg, safe=" =:/;,.-()'")
@@ -143,7 +132,10 @@ def _shorten_path(match: re.Match[str]) -> str:
     return re.sub(r"\s*([MLCQz])\s*", r"\1", tenths)
 
 
-def _render(figure: Figure, file: IO[bytes], kind: str) -> None:
+def rendered(figure: Figure, kind: str) -> bytes:
+    """The figure as a file of this format."""
+    file = io.BytesIO()
     with styled(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|.*constrained_layout not applied")
         figure.savefig(file, format=kind, dpi=150, metadata=UNDATED[kind])
+    return file.getvalue()

@@ -1,5 +1,7 @@
 """Figures of a sweep."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.axis import Axis
@@ -12,7 +14,13 @@ from voltrade.report import style
 from voltrade.report.reading import BASELINE_COLOUR, Reading
 
 _MOST_TICKS = 9
-_STAR = {"marker": "*", "markersize": 13, "color": "#f2b705", "mec": style.INK, "linestyle": ""}
+_STAR: dict[str, Any] = {
+    "marker": "*",
+    "markersize": 13,
+    "color": "#f2b705",
+    "mec": style.INK,
+    "linestyle": "",
+}
 
 
 def _winners_colour(reading: Reading) -> str:

@@ -96,7 +96,8 @@ def trades_figure(reading: Reading, row: Row, closed: pd.DataFrame) -> Figure:
         ylabel="Profit after costs (vol points)",
     )
     share = 100 * closed["pnl"] / reading.study["account"]["capital"]
-    right.hist(share, bins=min(40, max(5, len(closed) // 3)), color=colour)
+    reach = (min(share.min(), 0), max(share.max(), 0))  # also wide when every trade earns the same
+    right.hist(share, bins=min(40, max(5, len(closed) // 3)), range=reach, color=colour)
     right.axvline(0, color=style.INK, linewidth=0.8)
     right.set(xlabel="Cash P&L of a trade (% of capital)", ylabel="Trades")
     return figure

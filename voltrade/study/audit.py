@@ -7,16 +7,17 @@ from itertools import zip_longest
 
 import numpy as np
 
-from voltrade.core import plugins
 from voltrade.core.arrays import Array
+from voltrade.core.errors import StudyError
 from voltrade.market.market import Market
 from voltrade.study.backtests import Label, run_backtests
 from voltrade.study.executors import LocalExecutor
-from voltrade.study.forecasting import ForecastJob, plugin_sources
+from voltrade.study.forecasting import ForecastJob
+from voltrade.study.members import Member
 from voltrade.study.resources import Resources
 from voltrade.study.spec import Study
 from voltrade.study.spying import data_mentions, data_reads, watching
-from voltrade.study.stage import Purpose, Stage, set_stage, with_forecasts
+from voltrade.study.stage import BENCHMARK, Purpose, Stage, set_stage, with_forecasts
 from voltrade.trading.engine import Backtest
 
 
@@ -44,70 +45,79 @@ def audit(study: Study, resources: Resources, cuts: int = 4) -> Audit:
     purpose: Purpose = "trade" if study.strategies else "forecast"
     stages = [set_stage(study, name, purpose) for name in study.markets]
     members = [*study.forecasters.values(), *study.strategies.values()]
-    own_code = any(member.references or not member.is_builtin for member in members)
+    own_code = [member for member in members if member.references or not member.is_builtin]
     # Only in this process can a plug-in be watched.
     quiet = Resources(LocalExecutor(1) if own_code else resources.executor)
-    plans = [(stage, _cut_rows(stage, cuts)) for stage in stages]
-    advance = resources.progress("Auditing", sum(1 + 2 * len(rows) for _, rows in plans))
+    plans = [_cut_rows(stage, cuts) for stage in stages]
+    rounds = list(dict.fromkeys(zip(*plans, strict=True)))
+    advance = resources.progress("Auditing", 1 + 2 * len(rounds))
     leaks: dict[tuple[str, ...], str] = {}
-    checked = []
     with watching() as reaches:
-        for stage, rows in plans:
-            whole = _replay(study, stage, quiet)
-            advance(1)
-            found: dict[tuple[str, ...], str] = {}
-            for row in rows:
-                for how, altered in _alterations(stage, row):
-                    for who, what in _differences(whole, _replay(study, altered, quiet), row):
-                        found.setdefault(who, f"{what} when the data is {how}")
-                    advance(1)
-            if found:
-                again = _replay(study, stage, quiet)
-                for who, what in _differences(whole, again, len(stage.market) - 1):
-                    found[who] = f"{what} on the same data: seed it, so that it can be audited"
-            for name, made in whole.stage.forecasts.items():
-                if made.look_ahead:
-                    found.setdefault((stage.market.name, name), "it is set to see the future")
-            leaks |= found
-            checked.append(_coverage(study, stage, rows))
+        # All markets are replayed together, in case a plug-in carries one's future into another.
+        whole = _replay(study, stages, quiet)
+        _require_views(whole)
+        advance(1)
+        for rows in rounds:
+            for how, alter in _ALTERATIONS.items():
+                altered = [_altered(s, alter, row) for s, row in zip(stages, rows, strict=True)]
+                for was, now, row in zip(whole, _replay(study, altered, quiet), rows, strict=True):
+                    when = f"when the data is {how} after {was.stage.market.dates[row]}"
+                    for who, what in _differences(was, now, row):
+                        leaks.setdefault(who, f"{what} {when}")
+                advance(1)
+        for was, now in zip(whole, _replay(study, stages, quiet), strict=True) if leaks else ():
+            for who, what in _differences(was, now, len(was.stage.market) - 1):
+                leaks[who] = f"{what} on the same data: seed it, and keep no state between runs"
+    for stage in (replay.stage for replay in whole):
+        for name in (name for name, made in stage.forecasts.items() if made.look_ahead):
+            leaks.setdefault((stage.market.name, name), "it is set to see the future")
     data = {file: sha for stage in stages for file, sha in stage.market.sources.items()}
     reads, unseen = data_reads(reaches, data)
-    code = [text for member in members for text in plugin_sources(member).values()]
-    reads = reads or [place for text in code for place in data_mentions(text, data)]
+    reads = reads or [place for member in own_code for place in data_mentions(member, data)]
     # A model's leak also shows in every strategy that trades on it; name only the cause.
     causes = [f"{' '.join(k)}: {v}" for k, v in leaks.items() if len(k) == 2 or k[:2] not in leaks]
     return Audit(
         tuple(f"{leak}." for leak in dict.fromkeys([*causes, *reads])),
-        tuple(checked),
+        tuple(_coverage(study, stage, rows) for stage, rows in zip(stages, plans, strict=True)),
         tuple(_blind_spots(study, own_code, unseen)),
     )
+
+
+def _require_views(replays: list[_Replay]) -> None:
+    for stage in (replay.stage for replay in replays):
+        for name, made in stage.forecasts.items():
+            if made.missing == len(made.daily) and name != BENCHMARK:
+                raise StudyError(
+                    f"forecasters.{name} gave no view on {stage.market.name}, so there is nothing "
+                    f"to audit (first, {made.first_failure}). Mend it, or leave it out."
+                )
 
 
 def _cut_rows(stage: Stage, cuts: int) -> list[int]:
     """From the first view on. Every other cut is on a refit, where an unripe label would show."""
     last = len(stage.market) - 2
+    if last < stage.start:
+        raise StudyError(
+            f"walk_forward.start: no row of {stage.market.name} follows the first view, so there "
+            "is no future to change. Start earlier."
+        )
     longest = max(job.schedule.refit_every or 1 for job in stage.jobs.values())
-    rows = set()
-    for index in range(cuts):
-        age = (last - stage.start) * index * 9 // (10 * max(cuts - 1, 1))
-        rows.add(stage.start + (age - age % longest if index % 2 == 0 else age))
-    return sorted(row for row in rows if stage.start <= row <= last)
+    ages = [(last - stage.start) * index * 9 // (10 * max(cuts - 1, 1)) for index in range(cuts)]
+    return [stage.start + (age if i % 2 else age - age % longest) for i, age in enumerate(ages)]
 
 
-def _alterations(stage: Stage, row: int) -> Iterator[tuple[str, Stage]]:
-    day = stage.market.dates[row]
-    yield f"cut off after {day}", _altered(stage, lambda market: market.head(row + 1))
-    yield f"changed after {day}", _altered(stage, lambda market: change_future(market, row))
-
-
-def _altered(stage: Stage, alter: Callable[[Market], Market]) -> Stage:
+def _altered(stage: Stage, alter: Callable[[Market, int], Market], row: int) -> Stage:
     @cache
     def rebuild(job: ForecastJob) -> ForecastJob:
         members = {name: rebuild(member) for name, member in job.members.items()}
-        return replace(job, market=alter(job.market), members=members)
+        return replace(job, market=alter(job.market, row), members=members)
 
     jobs = {name: rebuild(job) for name, job in stage.jobs.items()}
-    return Stage(alter(stage.market), stage.start, jobs)
+    return Stage(alter(stage.market, row), stage.start, jobs)
+
+
+def cut_future(market: Market, row: int) -> Market:
+    return market.head(row + 1)
 
 
 def change_future(market: Market, row: int) -> Market:
@@ -131,10 +141,13 @@ def change_future(market: Market, row: int) -> Market:
     return market.map(change)
 
 
-def _replay(study: Study, stage: Stage, resources: Resources) -> _Replay:
-    plugins.forget_loaded()  # or a module-level variable could remember the full run
-    (stage,) = with_forecasts([stage], resources)
-    return _Replay(stage, run_backtests(study, [stage], resources))
+_ALTERATIONS = {"cut off": cut_future, "changed": change_future}
+
+
+def _replay(study: Study, stages: list[Stage], resources: Resources) -> list[_Replay]:
+    stages = with_forecasts(stages, resources)
+    done = run_backtests(study, stages, resources)
+    return [_Replay(s, {k: v for k, v in done.items() if k[0] == s.market.name}) for s in stages]
 
 
 def _differences(whole: _Replay, other: _Replay, row: int) -> Iterator[tuple[tuple[str, ...], str]]:
@@ -177,22 +190,26 @@ def _pair(was: float, now: float) -> str:
 
 def _coverage(study: Study, stage: Stage, rows: list[int]) -> str:
     what = "view, order and ledger row" if study.strategies else "view"
-    if not rows:
-        return f"{stage.market.name}: nothing, as no row follows the first view."
-    days = ", ".join(str(stage.market.dates[row]) for row in rows)
+    days = ", ".join(str(stage.market.dates[row]) for row in sorted(set(rows)))
     return (
         f"{stage.market.name}: every earlier {what} of {', '.join(study.forecasters)}, with the "
         f"data cut off, and with it changed, after each of {days}."
     )
 
 
-def _blind_spots(study: Study, own_code: bool, unseen: list[str]) -> Iterator[str]:
+def _blind_spots(study: Study, own_code: list[Member], unseen: list[str]) -> Iterator[str]:
     for name, spec in study.forecasters.items():
         if spec.source == "column":
             yield f"How the `column` forecast '{name}' was made: only that it is used by its dates."
     for reach in unseen:
         yield f"What lies behind this, which may hold the future: {reach}."
+    for member in own_code:
+        if not isinstance(member.source, str):
+            yield (
+                f"Any variable that {member.where} reads outside its history, such as a series "
+                "computed beforehand. It was given from Python, so a pass does not rule that out."
+            )
     if own_code:
-        yield "Data that a plug-in carries in its own code, or was handed before the run."
+        yield "Data that a plug-in carries in its own code."
     yield "Whether each value was known on its date, and units inferred from whole files."
     yield "Whether the settings were chosen with hindsight; `voltrade sweep` measures that."

@@ -1,8 +1,11 @@
 """What a reader must be told before believing a result."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from voltrade.evaluate.scoring import realized_over
+from voltrade.market.tenor import tenor_rows
 from voltrade.study.spec import Study
 from voltrade.study.stage import Stage
 
@@ -51,10 +54,24 @@ def caveats(study: Study, stages: list[Stage], trades: bool) -> list[str]:
             f"lag = 0 ({', '.join(names)}) fills at the close that gave the signal, which earns "
             "the noise in that quote."
         )
-    options = any(spec.source != "mean-variance" for spec in study.strategies.values())
+    found += _unquoted_tenors(study, stages)
+    options = bool(study.option_strategies)
     if (study.costs.vol if options else study.costs.spot_bps) == 0:
         found.append(f"costs.{'vol' if options else 'spot_bps'} is 0, so dealing is free.")
     return found
+
+
+def _unquoted_tenors(study: Study, stages: list[Stage]) -> Iterator[str]:
+    for name, spec in study.option_strategies.items():
+        for market in (stage.market for stage in stages if stage.market.iv):
+            rows = tenor_rows(spec.keys.tenor, market.trades_weekends)
+            quoted = [tenor_rows(tenor, market.trades_weekends) for tenor in market.iv]
+            if not min(quoted) / 2 < rows < 2 * max(quoted):
+                yield (
+                    f"{name} deals at tenor {spec.keys.tenor}, but {market.name} quotes only "
+                    f"{', '.join(market.iv)}. It is dealt and marked at that vol, which no dealer "
+                    "would offer, so its profit may be an illusion. Add a quote for its tenor."
+                )
 
 
 def forecast_warnings(study: Study, stages: list[Stage]) -> list[str]:
@@ -76,6 +93,13 @@ def forecast_warnings(study: Study, stages: list[Stage]) -> list[str]:
                 )
             view = made.over(rows)
             both = np.isfinite(view) & np.isfinite(outcome)
+            if both.any() and (typical := float(np.median(outcome[both]))) > 0:
+                usual = float(np.median(view[both]))
+                if not typical / 10 < usual < typical * 10:
+                    found.append(
+                        f"{who}: its usual view is {usual:.3g}, but vol was about {typical:.3g}. "
+                        "Views should be annualised vol points, such as 12.5."
+                    )
             if made.look_ahead or both.sum() < _FEWEST_DAYS_TO_JUDGE:
                 continue
             with np.errstate(all="ignore"):

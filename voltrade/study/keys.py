@@ -6,7 +6,8 @@ from typing import Any
 
 from voltrade.core.errors import StudyError, suggest
 
-_NAMED_TABLES = ("markets", "forecasters", "strategies")
+_NAMED_TABLES = {"markets": "data", "forecasters": "model", "strategies": "type"}
+"""For each, the key that a DataFrame, a class or a bare name stands for in place of a table."""
 
 
 def split_key(key: str, document: Mapping[str, Any]) -> tuple[str, ...]:
@@ -49,6 +50,8 @@ def with_values(document: Mapping[str, Any], values: Mapping[str, Any]) -> dict[
             if is_new and path[2] not in ("model", "type", "spot"):
                 raise StudyError(f"{key}: {path[0]} has no '{name}'. {suggest(name, table)}")
             inner = table.get(name, {})
+            if depth == 1 and path[0] in _NAMED_TABLES and not isinstance(inner, Mapping):
+                inner = {_NAMED_TABLES[path[0]]: inner}
             if not isinstance(inner, Mapping):
                 raise StudyError(f"{key}: '{name}' is a single value, not a table.")
             table[name] = dict(inner)

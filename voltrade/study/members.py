@@ -12,8 +12,8 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from voltrade.core.errors import PluginError, StudyError, suggest
-from voltrade.core.options import build, configurable, option, options_of
-from voltrade.core.plugins import blaming, is_reference, load_object
+from voltrade.core.options import build, configurable, describe_options, option, options_of
+from voltrade.core.plugins import blaming, forget_loaded, is_reference, load_object
 from voltrade.forecast.protocol import MAX_HORIZON, Forecaster
 from voltrade.forecast.registry import model_class
 from voltrade.market.tenor import check_tenor, tenor_rows
@@ -68,23 +68,42 @@ class Member:
         """Every "file.py:Class" that it uses."""
         return [value for value in (self.source, *self.options.values()) if is_reference(value)]
 
-    def _make(self, options: Mapping[str, Any], methods: tuple[str, ...]) -> Any:
-        """A fresh object of the user's, so that no run sees another's state."""
-        with blaming(self.where):
-            factory = load_object(self.source) if is_reference(self.source) else self.source
-            if inspect.isclass(factory):
-                made = build(factory, options, self.where)
-            elif inspect.isfunction(factory) and methods == ("decide",):
-                build(partial(_check_arguments, factory), options, self.where)
-                made = SimpleNamespace(decide=partial(factory, **options))
-            elif options:
-                raise StudyError(f"{self.where}.{next(iter(options))}: an instance has no options.")
-            else:
-                made = copy.deepcopy(factory)
-            for method in methods:
-                if not callable(getattr(made, method, None)):
-                    raise PluginError(f"{type(made).__name__} needs a method {method}().")
+    def _factory(self) -> Any:
+        """The user's class, from a file that is run afresh: no backtest sees another's state."""
+        forget_loaded()
+        return load_object(self.source) if is_reference(self.source) else self.source
+
+    def _make(self, factory: Any, options: Mapping[str, Any], methods: tuple[str, ...]) -> Any:
+        if inspect.isclass(factory):
+            made = build(factory, options, self.where)
+        elif inspect.isfunction(factory) and methods == ("decide",):
+            build(partial(_check_arguments, factory), options, self.where)
+            parameters = inspect.signature(factory).parameters.values()
+            defaults = {p.name: p.default for p in parameters if p.default is not p.empty}
+            made = SimpleNamespace(**defaults | {"decide": partial(factory, **options)})
+        elif options:
+            raise StudyError(f"{self.where}.{next(iter(options))}: an instance has no options.")
+        else:
+            made = copy.deepcopy(factory)
+        for method in methods:
+            if not callable(getattr(made, method, None)):
+                raise PluginError(f"{type(made).__name__} needs a method {method}().")
         return made
+
+
+def _takes(factory: Any) -> set[str]:
+    return set(inspect.signature(factory).parameters) if callable(factory) else set()
+
+
+@configurable
+class _UsersForecaster:
+    """Only what the manual promises to read of a user's model; its other names stay its own."""
+
+    fit: Any = option(doc="its method")
+    forecast: Any = option(doc="its method")
+    min_rows: int = option(default=2, doc="rows of history that it needs", ge=0)
+    needs: tuple[str, ...] = option(default=(), doc="series that it needs")
+    members: tuple[str, ...] = option(default=(), doc="forecasters that it combines")
 
 
 def _check_arguments(function: Callable[..., Any], /, **options: Any) -> None:
@@ -98,11 +117,24 @@ class ForecasterSpec(Member):
 
     def create(self) -> Forecaster:
         if self.is_builtin:
-            factory = model_class(self.source, f"{self.where}.model")
-            made: Forecaster = build(factory, self.options, self.where)
-        else:
-            made = self._make(self.options, ("fit", "forecast"))
-        return made
+            forget_loaded()  # it may be given a user's torch module
+            builtin: Forecaster = build(
+                model_class(self.source, f"{self.where}.model"), self.options, self.where
+            )
+            return builtin
+        with blaming(self.where):
+            factory = self._factory()
+            for key in _takes(factory) & {"window", "refit_every"}:
+                if getattr(self, key) is not None:
+                    raise StudyError(
+                        f"{self.where}.{key}: this key sets the walk-forward {key}, so it would "
+                        "not reach your class. Rename the class's argument."
+                    )
+            made = self._make(factory, self.options, ("fit", "forecast"))
+            names = [name for name in describe_options(_UsersForecaster) if hasattr(made, name)]
+            return build(
+                _UsersForecaster, {name: getattr(made, name) for name in names}, self.where
+            )
 
     def resolved(self) -> dict[str, Any]:
         options = options_of(self.create()) if self.is_builtin else self.options
@@ -119,12 +151,10 @@ class StrategySpec(Member):
             builtin: Strategy = build(STRATEGIES[self.source], self.options, self.where)
             return builtin
         with blaming(self.where):
-            factory = load_object(self.source) if is_reference(self.source) else self.source
-        takes = inspect.signature(factory).parameters if callable(factory) else {}
-        engine_only = set(options_of(self.keys)) - set(takes)
-        made: Strategy = self._make(
-            {k: v for k, v in self.options.items() if k not in engine_only}, ("decide",)
-        )
+            factory = self._factory()
+            engine_only = set(options_of(self.keys)) - _takes(factory)
+            options = {k: v for k, v in self.options.items() if k not in engine_only}
+            made: Strategy = self._make(factory, options, ("decide",))
         return made
 
     @property

@@ -32,7 +32,7 @@ def run(study: Study, resources: Resources) -> Outcome:
     stages = with_forecasts([set_stage(study, name, "trade") for name in study.markets], resources)
     backtests = run_backtests(study, stages, resources)
     baselines = run_baselines(study, stages, backtests)
-    tenors = [s.keys.tenor for s in study.strategies.values() if s.source != "mean-variance"]
+    tenors = [spec.keys.tenor for spec in study.option_strategies.values()]
     tenors = list(dict.fromkeys(tenors)) or ["1M"]
     scores = [
         main_accuracy(stage.market, stage.forecasts, _rows(stage, tenors[0]), study.evaluation)
@@ -51,7 +51,10 @@ def run(study: Study, resources: Resources) -> Outcome:
         **{f"baseline_{k}": table for k, table in _account_tables(baselines, set()).items()},
         **_forecast_tables(study, stages, tenors, scores),
     }
-    warnings = [*_trading_warnings(backtests), *(w for s in scores for w in s.warnings)]
+    warnings = [
+        *_trading_warnings({**baselines, **backtests}),
+        *(w for s in scores for w in s.warnings),
+    ]
     return conclude("run", study, stages, tables, warnings, metrics=metrics)
 
 

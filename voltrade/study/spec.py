@@ -88,6 +88,11 @@ class Study:
     def title(self) -> str:
         return str(self.document.get("title") or (self.file.stem if self.file else "study"))
 
+    @property
+    def option_strategies(self) -> dict[str, StrategySpec]:
+        """Those that may deal in straddles: all but the built-in allocator."""
+        return {k: spec for k, spec in self.strategies.items() if spec.source != "mean-variance"}
+
     def changed(self, values: Mapping[str, Any]) -> "Study":
         """This study with some dotted keys set."""
         document = with_values(self.document, values)

@@ -4,16 +4,19 @@ import ast
 import hashlib
 import os
 import sys
-import sysconfig
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+import threading
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, wraps
+from importlib import import_module
 from pathlib import Path
 from types import FrameType
 from typing import Any
 
-from voltrade.core.plugins import Sources
+from voltrade.core.plugins import PACKAGE, is_users
+from voltrade.study.forecasting import plugin_sources
+from voltrade.study.members import Member
 
 _CODE = (".py", ".pyc", ".so", ".pyd", ".nbi", ".nbc")
 _OUTSIDE = {
@@ -22,8 +25,12 @@ _OUTSIDE = {
     "socket.connect": "opens a network connection",
     "sqlite3.connect": "opens a database",
 }
-_PACKAGE = f"{Path(__file__).parents[1]}{os.sep}"
-_LIBRARIES = tuple({sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")})
+# These open files in compiled code, where Python's own hook does not see it.
+_COMPILED_READERS = {
+    "pyarrow.csv": ("read_csv", "open_csv"),
+    "pyarrow.parquet": ("read_table", "read_pandas"),
+    "python_calamine": ("load_workbook",),
+}
 
 
 @dataclass
@@ -32,6 +39,7 @@ class Reaches:
 
     files: dict[Path, str] = field(default_factory=dict)
     other: dict[str, str] = field(default_factory=dict)
+    thread: int = field(default_factory=threading.get_ident)
 
 
 _watchers: list[Reaches] = []
@@ -41,11 +49,26 @@ _watchers: list[Reaches] = []
 def watching() -> Iterator[Reaches]:
     """Record what user code that voltrade calls, in this process, opens."""
     _install()
-    _watchers.append(Reaches())
-    try:
+    with ExitStack() as stack:
+        for module, names in _COMPILED_READERS.items():
+            home = import_module(module)
+            for name in names:
+                stack.callback(setattr, home, name, getattr(home, name))
+                setattr(home, name, _announcing(getattr(home, name)))
+        _watchers.append(Reaches())
+        stack.callback(_watchers.pop)
         yield _watchers[-1]
-    finally:
-        _watchers.pop()
+
+
+def _announcing(reader: Callable[..., Any]) -> Callable[..., Any]:
+    @wraps(reader)
+    def read(*arguments: Any, **options: Any) -> Any:
+        for value in (*arguments, *options.values()):
+            if isinstance(value, str | os.PathLike):
+                sys.audit("open", value, "r", os.O_RDONLY)
+        return reader(*arguments, **options)
+
+    return read
 
 
 @cache
@@ -56,7 +79,8 @@ def _install() -> None:
 def _hook(event: str, arguments: tuple[Any, ...]) -> None:
     if not _watchers or (event != "open" and event not in _OUTSIDE):
         return
-    line = _user_line(sys._getframe(1))
+    elsewhere = threading.get_ident() != _watchers[-1].thread
+    line = "a plug-in's thread" if elsewhere else _user_line(sys._getframe(1))
     if line is None:
         return
     if event != "open":
@@ -72,10 +96,10 @@ def _user_line(frame: FrameType | None) -> str | None:
     found = None
     while frame is not None:
         file = frame.f_code.co_filename
-        if file.startswith(_PACKAGE):
+        if file.startswith(PACKAGE):
             if found:
                 return found
-        elif not found and not file.startswith((*_LIBRARIES, "<frozen", "<string")):
+        elif not found and is_users(file):
             found = f"{Path(file).name} line {frame.f_lineno}"
         frame = frame.f_back
     return None
@@ -91,18 +115,22 @@ def data_reads(reaches: Reaches, data: Mapping[str, str]) -> tuple[list[str], li
             content = hashlib.file_digest(file, "sha256").hexdigest()
         if content in data.values():
             leaks.append(f"{line} opens {path.name}, the study's data, which holds the future")
-        elif not str(path).startswith((*_LIBRARIES, _PACKAGE)):
+        elif is_users(str(path)):
             unseen.append(f"{line} reads {path.name}")
     return leaks, unseen
 
 
-def data_mentions(code: Sources, data: Mapping[str, str]) -> list[str]:
-    """Places where a plug-in names a data file: compiled readers open files without a trace."""
-    names, found = {Path(file).name for file in data}, []
-    for file, text in code.items():
-        for node in ast.walk(ast.parse(text)):
-            if isinstance(node, ast.Constant) and isinstance(node.value, str):
-                name = node.value.replace("\\", "/").rpartition("/")[2]
-                if name in names:
-                    found.append(f"{file} line {node.lineno} names {name}, the study's data")
-    return found
+def data_mentions(member: Member, data: Mapping[str, str]) -> list[str]:
+    """Where a plug-in's code or options name a data file, which any library might then open."""
+    texts = [(f"{member.where}.{key}", value) for key, value in member.options.items()]
+    for code in plugin_sources(member).values():
+        for file, source in code.items():
+            constants = (n for n in ast.walk(ast.parse(source)) if isinstance(n, ast.Constant))
+            texts += [(f"{file} line {node.lineno}", node.value) for node in constants]
+    names = {Path(file).name for file in data}
+    return [
+        f"{place} names {name}, the study's data"
+        for place, text in texts
+        if isinstance(text, str | Path)
+        and (name := str(text).replace("\\", "/").rpartition("/")[2]) in names
+    ]

@@ -42,7 +42,7 @@ def set_stage(study: Study, name: str, purpose: Purpose, market: Market | None =
     if market is None:
         market = load_market(name, study.markets[name], study.folder)
     straddles = [spec for spec in study.strategies.values() if spec.source == "straddle"]
-    needs_quotes = purpose == "trade" and bool(straddles)
+    needs_quotes = purpose == "trade" and bool(market.iv and study.option_strategies)
     if purpose == "trade":
         _check_tradable(study, market, straddles[0].where if straddles else None)
     market = _cut_at_end(study, market, needs_quotes)

@@ -30,12 +30,15 @@ _ARROW = {
 
 def check_writable(folder: Path) -> None:
     """Fail before a long run, rather than after it, if `folder` can never be one."""
-    existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    try:
+        existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    except OSError as error:
+        raise OutputError(f"{folder}: {error.strerror}. Choose another --out.") from None
     if not existing.is_dir():
         raise OutputError(f"{folder}: {existing} is a file. Choose a folder for the results.")
 
 
-def save(outcome: Outcome, folder: Path, pages: Mapping[str, str]) -> None:
+def save(outcome: Outcome, folder: Path, pages: Mapping[str, bytes]) -> None:
     """Write a result folder, replacing an earlier result and leaving other files alone.
 
     Everything is first written to a hidden folder. One rename then commits it; from there a
@@ -44,13 +47,13 @@ def save(outcome: Outcome, folder: Path, pages: Mapping[str, str]) -> None:
     files = {name: _file_name(name) for name in outcome.tables}
     names = [*files.values(), *pages, SUMMARY]
     inputs = {path.resolve() for path in outcome.inputs}
-    for name in names:
-        if (folder / name).resolve() in inputs:
-            raise OutputError(
-                f"{folder / name} is one of the study's inputs. Choose another --out."
-            )
-        if (folder / name).is_dir():
-            raise OutputError(f"{folder / name} is a folder. Move it, or choose another --out.")
+    check_writable(folder)
+    ours = {*_listed(folder), *_listed(folder / _READY)}
+    for path in (folder / name for name in names):
+        if path.resolve() in inputs:
+            raise OutputError(f"{path} is one of the study's inputs. Choose another --out.")
+        if path.is_dir() or (path.exists() and path.name not in ours):
+            raise OutputError(f"{path} is not an earlier result. Move it, or choose another --out.")
     columns = {
         name: {str(c): _KINDS.get(kind.kind, "text") for c, kind in table.dtypes.items()}
         for name, table in outcome.tables.items()
@@ -66,8 +69,8 @@ def save(outcome: Outcome, folder: Path, pages: Mapping[str, str]) -> None:
                 table.to_parquet(staging / files[name], index=False)
             else:
                 _write_csv(table, columns[name], staging / files[name])
-        for name, content in {**pages, SUMMARY: f"{text}\n"}.items():
-            (staging / name).write_text(content, encoding="utf-8")
+        for name, content in {**pages, SUMMARY: f"{text}\n".encode()}.items():
+            (staging / name).write_bytes(content)
         for name in names:
             flush_to_disk(staging / name)
         _finish(folder, inputs)
