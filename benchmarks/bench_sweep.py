@@ -57,10 +57,10 @@ def replay_seconds(option: str, values: np.ndarray) -> float:
     """All the pricing is timed; only the laying out of the market's days is not."""
     dates, quotes = (
         WORLD.spot.index.to_numpy("datetime64[D]"),
-        {"1M": WORLD.fair.to_numpy(np.float64)},
+        {"1M": np.asarray(WORLD.fair, float)},
     )
-    course = Course(Market("SIM", dates, WORLD.spot.to_numpy(np.float64), 252, quotes), WARM_UP)
-    spans = np.repeat(GUESS.to_numpy(np.float64)[WARM_UP:, None], TENOR, axis=1)
+    course = Course(Market("SIM", dates, np.asarray(WORLD.spot, float), 252, quotes), WARM_UP)
+    spans = np.repeat(np.asarray(GUESS, float)[WARM_UP:, None], TENOR, axis=1)
     case = Case(strategy_spec("s", {}, Path()), AccountTerms(capital=5e6), Costs())
     settings = {name: column_of([value]) for name, value in case.options.items()} | {option: values}
     edges = np.arange(BLOCKS + 1) * DAYS // BLOCKS

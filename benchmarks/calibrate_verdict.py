@@ -1,6 +1,6 @@
 """How often the verdict claims an edge that is not there, and finds one that is.
 
-    python benchmarks/calibrate_verdict.py [MARKETS [KIND]]
+    python benchmarks/calibrate_verdict.py [MARKETS [KIND ...]]
 
 Every market runs for 15 years and goes through the whole sweep. Where the forecasts are useless,
 dealing is free, since costs would only hide false edges. A setting's true Sharpe ratio is its mean

@@ -91,7 +91,7 @@ class Cluster:
         while len(self.workers) > count:
             self.kill_a_worker()
         while len(self.workers) < count:
-            options = ("--no-nanny", "--nthreads", "1", "--local-directory", self.folder)
+            options = ("--no-nanny", "--nthreads", "2", "--local-directory", self.folder)
             self.workers.append(self.start("worker", self.address, *options))
         with Client(self.address, set_as_default=False) as client:
             for _ in range(1200):
@@ -145,6 +145,10 @@ def test_workers_without_the_clients_files_give_the_local_results(dask, study, l
         assert_same(sweep(study, Resources(executor, Cache())), local)
     assert executor.sent == 2 + CHUNKS
     assert not (dask.folder / "cache").exists()
+
+
+def test_local_processes_give_the_same_results(study, local):
+    assert_same(sweep(study, Resources(LocalExecutor(2))), local)
 
 
 def test_a_plugins_error_on_a_worker_is_one_message(dask, study):

@@ -160,6 +160,21 @@ def test_a_few_days_get_a_verdict_and_no_edge(rows):
     assert len(results.sweep) == 2
 
 
+def test_markets_need_not_share_a_day_or_have_quotes():
+    early, late = (market_frame(simulated_market(460, seed))["spot"] for seed in (1, 2))
+    late.index = pd.date_range("2020-01-01", periods=len(late))
+    study = study_dict(
+        markets={"early": {"spot": early}, "late": {"spot": late}},
+        strategies={"mv": {"type": "mean-variance", "min_weight": -1}},
+        sweep={"strategies.mv.mean_window": [5, 50]},
+    )
+    results = sweep_study(study)
+    assert_rows_equal_runs(study, results.sweep)
+    steps = results.selection_steps.dropna(subset="market")
+    assert set(steps["market"]) == {"early", "late"}
+    assert ((steps["market"] == "late") == (steps["end"].dt.year >= 2020)).all()
+
+
 def test_a_setting_that_cannot_run_is_named_before_any_work():
     with pytest.raises(StudyError, match="with forecasters.trailing.lookback = 300, .*needs"):
         sweep_study(study_dict(sweep={"forecasters.trailing.lookback": [20, 300]}))

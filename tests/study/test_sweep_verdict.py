@@ -6,6 +6,7 @@ import pytest
 
 from benchmarks.simulated import YEAR, World
 from voltrade import run_study, sweep_study
+from voltrade.sweep.verdict import best_of
 
 GRID = {
     "strategies.s.threshold": {"from": 0.25, "to": 2.0, "steps": 8},
@@ -58,12 +59,14 @@ def test_the_evidence_agrees_with_a_run_of_the_winner():
     assert best["sharpe"].tolist() == [verdict["best"]["metrics"]["sharpe"]]
 
 
-def test_a_vol_premium_alone_is_no_edge():
-    world = World.draw(1, 6 * YEAR)
-    study = world.study({"guesses": world.guess(1)}, sweep=GRID)
+@pytest.mark.parametrize("seed", range(3))
+def test_a_vol_premium_alone_is_no_edge(seed):
+    world = World.draw(seed, 6 * YEAR)
+    study = world.study({"guesses": world.guess(seed)}, sweep=GRID)
     study["markets"]["SIM"]["iv"] = world.fair + 3
     verdict = sweep_study(study).summary["verdict"]
     assert verdict["bootstrap"]["cash"]["p_value"] < 0.01
+    assert verdict["bootstrap"]["baseline"]["p_value"] > 0.05
     assert not verdict["edge"]
     assert "always selling vol" in verdict["sentence"]
 
@@ -92,6 +95,14 @@ def test_a_bankrupt_winner_has_no_edge():
     verdict = sweep_study(study, {"account.capital": 1e5}).summary["verdict"]
     assert not verdict["edge"]
     assert "went bankrupt" in verdict["sentence"]
+
+
+def test_a_few_lucky_trades_do_not_win_or_prove_an_edge():
+    sharpe = np.array([2.0, 1.0, np.nan, 0.5])
+    assert best_of(sharpe, np.array([4, 80, 0, 200])) == 1
+    assert best_of(sharpe, np.array([4, 8, 0, 20])) == 0
+    verdict = sweep_study(informed(years=1, grid={"strategies.s.vega": [1e3]})).summary["verdict"]
+    assert "too few trades" in verdict["sentence"]
 
 
 def test_an_allocator_must_beat_buy_and_hold():

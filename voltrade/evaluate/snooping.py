@@ -63,14 +63,16 @@ def luck(trials: BlockSums, draws: int, seed: int, baseline: BlockSums | None = 
     return lucky
 
 
-def beyond(excess: Array, baseline: Array) -> tuple[Array, float]:
+def beyond(excess: Array, baseline: Array, held: float = 0.0) -> tuple[Array, float]:
     """What returns earn beyond holding as much of the baseline as they do; and that exposure.
 
-    The exposure is the regression slope, or 0 if that is negative.
+    The exposure is the largest of 0, the regression slope, and `held`: the average position as a
+    multiple of the baseline's. Straddles sold on other days earn all of its premium but share only
+    some of its moves, so the slope alone would take that premium for skill.
     """
     spread = float(baseline.var())
     together = float(np.mean(excess * (baseline - baseline.mean())))
-    exposure = max(together / spread, 0.0) if spread > SMALLEST_DEVIATION**2 else 0.0
+    exposure = max(together / spread, held, 0.0) if spread > SMALLEST_DEVIATION**2 else 0.0
     return excess - exposure * baseline, exposure
 
 

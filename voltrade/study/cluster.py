@@ -2,9 +2,11 @@
 
 import asyncio
 import re
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
 from typing import Any, Self, TypeVar
 
 from voltrade.core.errors import StudyError, VoltradeError
@@ -17,6 +19,9 @@ _ADDRESS = re.compile(r"(?:(?:tcp|tls)://)?(?:[\w.-]+|\[[0-9a-fA-F:]+\]):(\d{1,5
 _TASKS_A_THREAD = 4
 _SECONDS_WITHOUT_WORKERS = 60
 _SAME_CODE = "Install the same voltrade and libraries on every worker, and restart them."
+
+# Plug-ins, seeds and BLAS limits belong to a whole process, so its threads must take turns.
+_ONE_AT_A_TIME = threading.Lock()
 
 
 class DaskExecutor:
@@ -164,6 +169,7 @@ class _Task:
         if self.code != code_fingerprint():  # a worker may join after the first check
             return StudyError(f"scheduler: a worker runs other code. {_SAME_CODE}")
         try:
-            return self.work(self.item)
+            with nullcontext() if getattr(self.item, "thread_safe", False) else _ONE_AT_A_TIME:
+                return self.work(self.item)
         except VoltradeError as error:
             return error

@@ -27,6 +27,8 @@ class Winner:
     ----------
     rival, baseline
         What it does without a forecast, in words and as a series.
+    held
+        Its average position, as a multiple of the baseline's.
     trades
         Closed straddles; None if it deals in none.
     outscored
@@ -39,6 +41,7 @@ class Winner:
     days_per_year: float
     rival: str
     baseline: Array
+    held: float
     trades: int | None
     look_ahead: bool
     bankrupt: bool
@@ -77,7 +80,7 @@ def judge(
     year = winner.days_per_year
     finite = evidence.luck[0][np.isfinite(evidence.luck[0])]
     independent = effective_trials(float(finite.mean()) if len(finite) else 0.0, trials)
-    own, exposure = beyond(winner.excess, winner.baseline)
+    own, exposure = beyond(winner.excess, winner.baseline, winner.held)
     tests = {}
     for name, series, lucky in zip(
         ("cash", "baseline"), (winner.excess, own), evidence.luck, strict=True

@@ -147,6 +147,10 @@ class Chunk:
         work = self.work.key
         return work and cache_key("sweep", self.ground.key, work, self.field.tolist())
 
+    @property
+    def thread_safe(self) -> bool:
+        return isinstance(self.work, Compiled)
+
     def run(self) -> tuple[Array, Evidence]:
         """Its measures, a row for each of `measure_names`, and its evidence."""
         ground = self.ground

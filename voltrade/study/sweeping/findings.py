@@ -51,7 +51,8 @@ def findings(search: Search, table: pd.DataFrame) -> Findings:
         excess=excess,
         days_per_year=year,
         rival="buy-and-hold" if rival == BUY_AND_HOLD else "always selling vol",
-        baseline=theirs.to_numpy(np.float64)[: len(excess)],
+        baseline=np.asarray(theirs, np.float64)[: len(excess)],
+        held=_held(done, baseline, "underlying" if rival == BUY_AND_HOLD else "vega"),
         trades=int(search.measures["trades"][best]) if len(done.trades) else None,
         look_ahead=not ground.honest,
         bankrupt=bool(search.measures["bankrupt"][best]),
@@ -70,6 +71,12 @@ def findings(search: Search, table: pd.DataFrame) -> Findings:
     verdict["plateau"], tables["heatmap"] = _plateau(search)
     tables["cost_sensitivity"] = _cost_sensitivity(search, best, full)
     return verdict, tables
+
+
+def _held(done: Backtest, baseline: Backtest, position: str) -> float:
+    solvent = (run.ledger[~run.ledger["bankrupt"]] for run in (done, baseline))
+    ours, theirs = (float((days[position] / days["equity"]).sum()) for days in solvent)
+    return ours / theirs if theirs else 0.0
 
 
 def _walk_forward(search: Search, rivals: dict[str, "pd.Series[float]"], year: float) -> Findings:
