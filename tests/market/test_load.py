@@ -157,7 +157,7 @@ def test_a_negative_price_stops_spot_but_not_an_extra():
     assert len(load(spot={"data": oil, "missing": [-36.98]})) == 399
     market = load(extra={"oil": oil})
     np.testing.assert_array_equal(market.series["extra.oil"], oil)
-    assert "daily change" in said(market, "sign", "info")
+    assert "as missing" in said(market, "sign", "info")
 
 
 def test_duplicates():

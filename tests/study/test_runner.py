@@ -159,3 +159,12 @@ def test_the_implied_forecast_over_a_tenor_is_that_tenors_quote():
     views = results.forecasts[["vol", "vol_1W", "vol_1M", "vol_1Y"]]
     np.testing.assert_allclose(views, frame[["iv.3M", "iv.1W", "iv", "iv.1Y"]][260:])
     assert results.trades.empty
+
+
+def test_a_significant_sharpe_ratio_that_rests_on_one_jump_gets_a_warning():
+    returns = np.resize([0.009, -0.009], 899)
+    returns[500] = 0.1
+    frame = market_frame(market_from_returns(returns, iv=10))
+    results = voltrade.run_study(study_dict(markets={"FX": frame}))
+    assert results.metrics["sharpe_low"][0] > 0
+    assert any(f"{frame.index[501]:%Y-%m-%d} alone" in w for w in results.summary["warnings"])

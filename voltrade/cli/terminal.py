@@ -15,10 +15,11 @@ from voltrade.report.blocks import MARKET, STRATEGY, Column, Table, useful
 from voltrade.report.forecast_tables import accuracy_table
 from voltrade.report.headline import headline_tables
 from voltrade.report.reading import Reading
+from voltrade.report.trading_tables import risk_table
 from voltrade.study.outcome import Outcome
 from voltrade.study.resources import Advance, Progress
 
-_MOST_ROWS = 60
+_MOST_ROWS = 40
 _MOST_LINES = 12
 _STEPS = 500
 
@@ -60,7 +61,7 @@ def print_summary(outcome: Outcome) -> None:
     out.print(plain(summary["title"]), style="bold")
     tables = headline_tables(reading)
     if summary["command"] == "run":
-        tables.append(accuracy_table(outcome.tables["accuracy"]))
+        tables += [risk_table(reading), accuracy_table(outcome.tables["accuracy"])]
     for table in tables:
         _print_table(out, reading, table)
     for level, title in (("info", "Read from the data"), ("warning", "Data quality")):
@@ -90,7 +91,10 @@ def print_list(
 def _print_table(out: Console, reading: Reading, table: Table) -> None:
     if table.frame.empty:
         return
-    records = table.frame.head(_MOST_ROWS).to_dict("records")
+    frame, cut = table.frame, len(table.frame) > _MOST_ROWS
+    if cut and "sharpe" in frame:
+        frame = frame.sort_values("sharpe", ascending=False, kind="stable")
+    records = frame.head(_MOST_ROWS).to_dict("records")
     columns = useful(table.frame, table.columns)
     cells = {
         c: [
@@ -128,5 +132,5 @@ def _print_table(out: Console, reading: Reading, table: Table) -> None:
         out.print(
             line(cells[c][place] for c in columns), style="dim" if record.get("baseline") else ""
         )
-    if len(table.frame) > _MOST_ROWS:
+    if cut:
         out.print(f"and {len(table.frame) - _MOST_ROWS} more rows, in the report")

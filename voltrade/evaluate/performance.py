@@ -53,6 +53,12 @@ def sharpe_error(excess: Array, days_per_year: float, against: Array | None = No
     return math.sqrt(max(long_run_variance(influence, lags), 0) / len(excess) * days_per_year)
 
 
+def dominant_day(excess: Array) -> tuple[int, float]:
+    """The day furthest from the mean, and its share of the variance."""
+    squares = (excess - excess.mean()) ** 2
+    return int(squares.argmax()), _ratio(float(squares.max()), float(squares.sum()))
+
+
 def _influence(excess: Array) -> Array:
     mean, deviation = excess.mean(), excess.std()
     z = (excess - mean) / deviation

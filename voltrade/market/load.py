@@ -118,10 +118,11 @@ def _require_positive(dates: Dates, prices: Array, label: str) -> None:
     if len(bad) > len(prices) / 5:
         remedy = "These look like returns or changes; spot must be a price."
     else:
-        before = f"end = {dates[at - 1].astype('datetime64[D]')} to stop before it, or " * int(
-            at > 0
+        remedy = (
+            f"In this series' own table, set missing = [{prices[at]:.15g}] to leave out that row"
         )
-        remedy = f"Set {before}missing = [{prices[at]:.15g}] to leave out that row."
+        day_before = dates[at - 1].astype("datetime64[D]")
+        remedy += f", or end = {day_before} to stop before it." if at else "."
     raise DataError(
         f"{label}: the price on {dates[at]} is {prices[at]:.15g}, and log returns and option "
         f"prices need it above zero. {remedy}"
@@ -258,7 +259,7 @@ def _plain(market: Market, key: str, spec: SeriesSpec, intake: Intake) -> Array:
     if key.startswith("extra.") and (values <= 0).any():
         first = market.dates[np.argmax(values <= 0)]
         text = f"not above zero on {counted(int(np.sum(values <= 0)), 'row')}, first on {first}"
-        notes.append(info("sign", f"{text}; models then use its daily change, not its log return"))
+        notes.append(info("sign", f"{text}; models take such a value as missing"))
     if np.mean(values <= 0) < 0.01:
         notes += quality.jumps(market.dates, values, quality.JUMPS["extra"])
     intake.note(key, notes)

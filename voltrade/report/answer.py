@@ -28,10 +28,9 @@ def _scope(reading: Reading) -> str:
 
 
 def _costs(reading: Reading) -> str:
-    costs = reading.study["costs"]
-    return (
-        f"after costs of {costs['vol']:g} vol points a dealing and {costs['spot_bps']:g} bp on spot"
-    )
+    costs, kinds = reading.study["costs"], {s["type"] for s in reading.study["strategies"].values()}
+    options = "" if kinds == {"mean-variance"} else f"{costs['vol']:g} vol points a dealing and "
+    return f"after costs of {options}{costs['spot_bps']:g} bp on spot"
 
 
 def _baseline_name(versus: str) -> str:
@@ -112,11 +111,17 @@ def headline_window(accuracy: pd.DataFrame) -> pd.DataFrame:
     return scored.merge(nearest)
 
 
+def _window(row: Row) -> str:
+    first = "" if row["first"] == row["last"] else f"{row['first']} to "
+    return f"{first}{plural(row['last'], 'row')} ahead"
+
+
 def _forecasting(reading: Reading) -> Iterator[str]:
     rows = headline_window(reading.tables["accuracy"])
     rivals = rows[rows["forecaster"] != rows["benchmark"]]
     honest = rivals[~rivals["look_ahead"]]
     wins = honest[(honest["dm_p_value"] < _SIGNIFICANT) & (honest["dm_statistic"] < 0)]
+    ahead = " or ".join(dict.fromkeys(map(_window, rows.to_dict("records"))))
     if rows.empty:
         yield "There is too little data to score the forecasts."
     elif rivals.empty:
@@ -126,17 +131,17 @@ def _forecasting(reading: Reading) -> Iterator[str]:
     elif honest["dm_p_value"].isna().all():
         yield "The forecasts are scored, but the data cannot tell skill from luck."
     elif wins.empty:
-        yield "No forecaster was significantly more accurate than the benchmark."
+        yield f"No forecaster was significantly more accurate than the benchmark, {ahead}."
     else:
         yield (
-            f"{len(wins)} of {len(honest)} forecasts beat the benchmark at the 5% level, "
+            f"{len(wins)} of {len(honest)} forecasts beat the benchmark {ahead} at the 5% level, "
             "before allowing for how many were tried."
         )
     yield f"Tested: {plural(len(reading.study['forecasters']), 'forecaster')} {_scope(reading)}."
     ordered = rows.sort_values(["look_ahead", "rmse"], kind="stable").drop_duplicates("market")
     for best in ordered.sort_index().to_dict("records"):
         told = (
-            f"{best['market']}, {best['first']} to {best['last']} rows ahead: "
+            f"{best['market']}, {_window(best)}: "
             f"{reading.name(best)} has the lowest RMSE, {two(best['rmse'])} vol points"
         )
         if best["forecaster"] == best["benchmark"]:

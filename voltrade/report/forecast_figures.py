@@ -81,6 +81,7 @@ def decomposition_figure(reading: Reading, components: pd.DataFrame) -> Figure:
     colour = reading.colours[components["forecaster"].iloc[0]]
     looks = {
         "observed": (top, "observed", _REALIZED, 0.7),
+        "variance": (top, "conditional variance", _REALIZED, 0.7),
         "long_run": (top, "long-run component", colour, 1.8),
         "short_run": (bottom, "short-run component", colour, 0.6),
     }
@@ -90,8 +91,9 @@ def decomposition_figure(reading: Reading, components: pd.DataFrame) -> Figure:
         if len(rows):
             line = style.plot_series(axes, rows["date"], rows["value"], 700, color=ink, lw=width)
             entries.append((line, name))
-    top.set_ylabel(_VOL)
-    bottom.set_ylabel("Vol points")
+    in_variance = (components["component"] == "variance").any()
+    top.set_ylabel("Variance (%² a row)" if in_variance else _VOL)
+    bottom.set_ylabel("%² a row" if in_variance else "Vol points")
     style.date_axis(bottom)
     style.legend(figure, entries)
     return figure

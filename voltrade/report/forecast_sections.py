@@ -20,7 +20,8 @@ def forecasts_section(reading: Reading) -> Section:
         title = f"{market}: vol over the next {spans[market]} rows" if market in spans else market
         blocks.append(Chart(f"forecasts {market}", title, draw, open=not blocks))
     if reading.summary["command"] == "run":
-        blocks.append(tables.accuracy_table(reading.tables["accuracy"]))
+        accuracy = reading.tables["accuracy"]
+        blocks += [tables.accuracy_table(accuracy), tables.fit_quality_table(accuracy)]
     blocks += [*_decompositions(reading), tables.tally_table(reading)]
     lead = "Each view is drawn on the day it was made, beside the vol of the days that followed."
     return Section("forecasts", "Forecasts", lead, blocks)

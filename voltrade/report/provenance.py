@@ -32,7 +32,8 @@ def quality_section(reading: Reading) -> Section:
         Table("Warnings", notes[flagged], columns),
         Table("What was inferred", notes[~flagged], columns, open=False),
     ]
-    lead = "" if flagged.any() else "The checks for gaps, stale runs and jumps found nothing."
+    lead = "The checks for gaps, stale runs and jumps cover all the data, not only the days tested."
+    lead += "" if flagged.any() else " They found nothing."
     return Section("data", "Data quality", lead, [block for block in blocks if len(block.frame)])
 
 
@@ -50,8 +51,8 @@ def rerun_section(reading: Reading) -> Section:
     files = Table("Files read", hashes, [Column("file", "File"), Column("hash", "SHA-256")])
     if summary["study_file"]:
         lead = (
-            f"Save the study below beside {summary['study_file']}, and run `voltrade "
-            f"{summary['command']}` on it. The same files and versions give the same numbers."
+            f"Save the study below beside {summary['study_file']}, and run “voltrade "
+            f"{summary['command']}” on it. The same files and versions give the same numbers."
         )
     else:
         lead = "This study came from Python or the demo, so it has no file. Its settings follow."

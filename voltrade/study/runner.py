@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from voltrade.evaluate.performance import lead_over, performance
+from voltrade.evaluate.performance import daily_returns, dominant_day, lead_over, performance
 from voltrade.evaluate.scoring import Scores, main_accuracy, realized_over, score_market
 from voltrade.market.market import CARRY_ROWS
 from voltrade.market.tenor import Tenor, tenor_rows
@@ -19,6 +19,7 @@ from voltrade.trading.engine import Backtest
 
 LABELS = ("market", "forecaster", "strategy")
 
+_LARGEST_SHARE_OF_ONE_DAY = 0.25
 _INCIDENTS = {
     "cancelled": f"orders were cancelled after {CARRY_ROWS} rows without a vol quote",
     "cut": "orders were cut down by the margin cap",
@@ -53,7 +54,8 @@ def run(study: Study, resources: Resources) -> Outcome:
     }
     warnings = [
         *_trading_warnings({**baselines, **backtests}),
-        *(w for s in scores for w in s.warnings),
+        *_fragile_intervals(metrics, backtests),
+        *(warning for score in scores for warning in score.warnings),
     ]
     return conclude("run", study, stages, tables, warnings, metrics=metrics)
 
@@ -173,3 +175,19 @@ def _trading_warnings(backtests: Mapping[Label, Backtest]) -> Iterable[str]:
         if done.incidents:
             counts = (f"{count} {_INCIDENTS[kind]}" for kind, count in done.incidents.items())
             yield f"{who}: {'; '.join(counts)}."
+
+
+def _fragile_intervals(
+    metrics: list[dict[str, Any]], backtests: Mapping[Label, Backtest]
+) -> Iterable[str]:
+    """An interval that excludes zero means little when one jump sets both mean and variance."""
+    for row in metrics:
+        if not row["baseline"] and row["sharpe_low"] * row["sharpe_high"] > 0:
+            label = (row["market"], row["forecaster"], row["strategy"])
+            ledger = backtests[label].ledger
+            day, share = dominant_day(daily_returns(ledger)[1])
+            if share > _LARGEST_SHARE_OF_ONE_DAY:
+                yield (
+                    f"{' '.join(label)}: {ledger['date'].iloc[day]:%Y-%m-%d} alone is {share:.0%} "
+                    "of its variance, so its Sharpe ratio is less sure than its interval says."
+                )

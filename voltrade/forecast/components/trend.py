@@ -107,7 +107,7 @@ class ClosedLoop:
     def estimate(self, values: Array) -> Estimate:
         loop = self.loop
         what = "changes over" if loop.changes else "levels at"
-        note = f"The closed loop reads {what} {loop.lags} lags, in steps of {loop.step} rows."
+        note = f"The closed loop reads {what} {loop.lags} lags, {loop.step}-row steps apart."
         rows = len(values) - loop.lags * loop.step
         return Estimate(self.fitted.params(), rows, notes=(self.fitted.describe(), note))
 
