@@ -72,7 +72,7 @@ def test_a_vol_premium_alone_is_no_edge(seed):
 
 
 def test_an_edge_that_needs_lower_costs_than_the_studys_is_none():
-    study = informed(grid=GRID | {"costs.vol": [0.0, 4.0]}, costs={"vol": 4.0})
+    study = informed(years=12, grid=GRID | {"costs.vol": [0.0, 4.0]}, costs={"vol": 4.0})
     verdict = sweep_study(study).summary["verdict"]
     assert failed(verdict) == ["Deflated Sharpe ratio at the study's costs"]
     assert not verdict["edge"]
