@@ -5,7 +5,7 @@ Both follow the same rule on the S&P 500: a signal from the last 21 returns, a p
 P&L and works out its margin; backtrader only holds the index, and runs without its observers.
 """
 
-from timing import best_time, report  # isort: skip
+from timing import in_turns, report  # isort: skip
 
 import backtrader as bt
 import numpy as np
@@ -63,7 +63,8 @@ def main() -> None:
         cerebro.broker.setcommission(0.5e-4)
         assert len(cerebro.run()[0].equity) == bars
 
-    report("Event engine, a bar", best_time(ours) / bars, "backtrader", best_time(theirs) / bars, 5)
+    times = [seconds / bars for seconds in in_turns(ours, theirs, repeats=5)]
+    report("Event engine, a bar", times[0], "backtrader", times[1], 5)
 
 
 if __name__ == "__main__":

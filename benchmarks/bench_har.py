@@ -1,6 +1,6 @@
 """HAR refitted every day through the driver, against a statsmodels loop with the same forecasts."""
 
-from timing import best_time, report  # isort: skip
+from timing import in_turns, report  # isort: skip
 
 from functools import partial
 
@@ -52,7 +52,7 @@ def main() -> None:
     if same < 0.99:
         raise SystemExit("the two sides are not doing the same work")
     month, day = (
-        [best_time(partial(side, market, horizon)) / REFITS for side in (ours, theirs)]
+        [t / REFITS for t in in_turns(*(partial(side, market, horizon) for side in (ours, theirs)))]
         for horizon in (21, 1)
     )
     report("Rolling HAR, a refit and a 21-day view", month[0], "statsmodels", month[1], 50)

@@ -4,7 +4,7 @@ Both sides take full-batch Adam steps on one thread and score the validation row
 torch runs in float32, its quicker default; voltrade runs in float64.
 """
 
-from timing import best_time, report
+from timing import in_turns, report
 
 # isort: split
 from functools import partial
@@ -86,8 +86,11 @@ def main() -> None:
         inputs = rng.standard_normal((ROWS, width))
         targets = np.sin(inputs[:, 0]) + inputs[:, 1] * inputs[:, 2] + rng.normal(0, 0.3, ROWS)
         learner = NetworkLearner(network, Backpropagation(epochs, patience=epochs), seeds=1)
-        ours = best_time(partial(learner.fit, inputs, targets, GAP))
-        theirs = best_time(partial(train_eagerly, learner, inputs, targets))
+        ours, theirs = in_turns(
+            partial(learner.fit, inputs, targets, GAP),
+            partial(train_eagerly, learner, inputs, targets),
+            repeats=9 if network.feedback == "none" else 3,
+        )
         report(f"{network.describe(width)}, {epochs} epochs", ours, "eager torch", theirs, target)
 
 

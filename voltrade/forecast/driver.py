@@ -215,8 +215,8 @@ def _as_path(returned: Any, horizon: int) -> Array:
 
 def _plausible(path: Array, history: History) -> bool:
     """Positive, and not far above both the largest move and the highest quote in the window."""
-    highest = path.max()
-    if not path.min() >= _SMALLEST_VOL:
+    highest = path[path.argmax()]  # several times quicker than max(), and as sure to find a NaN
+    if not path[path.argmin()] >= _SMALLEST_VOL:
         return False
     if highest <= _ALWAYS_PLAUSIBLE_VOL:
         return True

@@ -17,7 +17,7 @@ from voltrade.forecast.har_inputs import (
     har_inputs,
 )
 from voltrade.forecast.least_squares import gaussian_loglikelihood, regress_ahead, robust_covariance
-from voltrade.forecast.measure import close_to_close_ratio, realized_measure
+from voltrade.forecast.measure import Measure, close_to_close_ratio, realized_measure
 from voltrade.forecast.protocol import MAX_HORIZON, Estimate
 from voltrade.forecast.transform import LEAST_SHARE, Form, Transform
 from voltrade.market.history import History
@@ -50,6 +50,10 @@ class _Design:
             else:
                 rows[row] = self.transform.apply(values)
         return rows
+
+
+def _highest(values: Array) -> float:
+    return values.item(values.argmax())  # quicker than max(), which shows in a daily refit
 
 
 def _noise(inputs: dict[str, Array], transform: Transform) -> Array:
@@ -164,14 +168,15 @@ class Har:
         return (*self._series, "iv") if self.implied else self._series
 
     def fit(self, history: History) -> None:
-        inputs = self._inputs(history)
+        realized = realized_measure(history, MONTH)
+        inputs = self._inputs(history, realized)
         measure = inputs["daily"]
         if len(measure) <= _LEAST_OBSERVATIONS:
             raise FitError(
                 f"it needs over {_LEAST_OBSERVATIONS} unbroken rows with every input, "
                 f"and has {len(measure)}"
             )
-        ratio = close_to_close_ratio(history, realized_measure(history))
+        ratio = close_to_close_ratio(history, realized)
         transform = Transform(self.transform, float(measure.sum()) / len(measure))
         if not transform.level > 0:
             raise FitError("the market did not move in the training window")
@@ -181,8 +186,8 @@ class Har:
             design,
             design.regressors(inputs),
             measure,
-            highest_week=float(inputs["weekly"].max()),
-            highest_month=float(inputs["monthly"].max()),
+            highest_week=_highest(inputs["weekly"]),
+            highest_month=_highest(inputs["monthly"]),
             direct_days=min(self.direct_days, len(measure) // _OBSERVATIONS_PER_DIRECT_DAY),
             to_vol_squared=ratio * history.days_per_year,
         )
@@ -221,8 +226,8 @@ class Har:
             notes=tuple(notes),
         )
 
-    def _inputs(self, history: History) -> dict[str, Array]:
-        return har_inputs(history, implied=self.implied)
+    def _inputs(self, history: History, realized: Measure | None = None) -> dict[str, Array]:
+        return har_inputs(history, implied=self.implied, realized=realized)
 
 
 @configurable
@@ -239,9 +244,9 @@ class HarJ(Har):
     _series = ("rv", "bpv")
     _leverage: ClassVar[bool] = False
 
-    def _inputs(self, history: History) -> dict[str, Array]:
+    def _inputs(self, history: History, realized: Measure | None = None) -> dict[str, Array]:
         test = JumpTest(self.jump_level, self.intraday_returns)
-        return har_inputs(history, test, self._leverage, implied=self.implied)
+        return har_inputs(history, test, self._leverage, implied=self.implied, realized=realized)
 
 
 @configurable
@@ -261,5 +266,5 @@ class HarQ(Har):
 
     _series = ("rv", "rq")
 
-    def _inputs(self, history: History) -> dict[str, Array]:
-        return har_inputs(history, quarticity=True, implied=self.implied)
+    def _inputs(self, history: History, realized: Measure | None = None) -> dict[str, Array]:
+        return har_inputs(history, quarticity=True, implied=self.implied, realized=realized)

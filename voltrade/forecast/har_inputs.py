@@ -9,7 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from voltrade.core.arrays import Array
 from voltrade.core.errors import FitError
 from voltrade.core.jit import kernel
-from voltrade.forecast.measure import raw_measure, unbroken
+from voltrade.forecast.measure import Measure, realized_measure, unbroken
 from voltrade.market.history import History
 from voltrade.market.market import CARRY_ROWS
 
@@ -35,11 +35,13 @@ def har_inputs(
     leverage: bool = False,
     quarticity: bool = False,
     implied: bool = False,
+    realized: Measure | None = None,
 ) -> dict[str, Array]:
     """Named columns of one length, without gaps, whose last value is today's.
 
     Each value depends only on its own day and earlier ones. Variances are in percent squared
     per row and returns in percent. Raises `FitError` if today's inputs cannot be formed.
+    `realized` is the history's measure, if the caller has it already.
 
     Returns
     -------
@@ -54,9 +56,9 @@ def har_inputs(
     implied
         With `implied`: the implied variance of one row.
     """
-    measure = _recent(raw_measure(history)[1], MONTH, "its realized measure")
-    daily, weekly, monthly = _averages(measure * PERCENT_SQUARED)
-    columns = {"daily": daily, "weekly": weekly, "monthly": monthly}
+    measure = (realized or realized_measure(history, MONTH)).variance
+    means = _averages(measure * PERCENT_SQUARED)
+    columns = {"daily": means[0], "weekly": means[1], "monthly": means[2]}
     if jumps is not None:
         columns |= _named("jump", _averages(significant_jumps(history, jumps) * PERCENT_SQUARED))
     if leverage:

@@ -1,5 +1,6 @@
 """The realized variance that a model of realized vol works on."""
 
+import math
 from dataclasses import dataclass
 from typing import Literal
 
@@ -12,10 +13,11 @@ from voltrade.market.market import CARRY_ROWS
 
 Kind = Literal["rv", "parkinson", "returns"]
 
+_RANGE_SQUARED_PER_VARIANCE = 4 * math.log(2)
 _NAMES = {"rv": "realized variance", "parkinson": "the Parkinson range", "returns": "daily returns"}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Measure:
     """Decimal variance for each row, ending today, with no gaps. It may be zero."""
 
@@ -40,7 +42,7 @@ def annual_vol(variance: Array, days_per_year: float) -> Array:
 
 def unbroken(values: Array) -> Array:
     """Apply the gap rule: carry values over short gaps, and keep what follows the last long one."""
-    if not np.isnan(values).any():
+    if not math.isnan(values.dot(values)):  # much the quickest test for a NaN
         return values
     filled = carry_forward(values, CARRY_ROWS)
     gaps = np.flatnonzero(np.isnan(filled))
@@ -52,7 +54,8 @@ def raw_measure(history: History) -> tuple[Kind, Array]:
     if "rv" in history:
         return "rv", history["rv"][1:]
     if "high" in history and "low" in history:
-        return "parkinson", np.log(history["high"][1:] / history["low"][1:]) ** 2 / (4 * np.log(2))
+        ranges = np.log(history["high"][1:] / history["low"][1:])
+        return "parkinson", ranges * ranges / _RANGE_SQUARED_PER_VARIANCE
     return "returns", history.returns**2
 
 
@@ -73,5 +76,5 @@ def close_to_close_ratio(history: History, measure: Measure) -> float:
     if not total > 0:
         raise FitError("the market did not move in the training window")
     returns = history.returns[-len(measure.variance) :]
-    ratio = float(returns @ returns) / total
-    return ratio if np.isfinite(ratio) else 1.0  # a plain series of variances has no returns
+    ratio = float(returns.dot(returns)) / total
+    return ratio if math.isfinite(ratio) else 1.0  # a plain series of variances has no returns

@@ -8,13 +8,13 @@ import numpy as np
 from voltrade.core.arrays import Array, Ints
 from voltrade.market.market import Market
 from voltrade.market.tenor import Tenor
+from voltrade.trading.blotter import TRAILING_ROWS
 from voltrade.trading.quotes import Quotes
 
 SPOT, RATE, FOREIGN_RATE, GROWTH, CARRIED, TIME, EXPIRY, YEAR, IMPLIED = range(9)
 SQUARES, TRAILING, TRAILING_ABSOLUTE = range(9, 12)
 PILLARS, VOLS, FRESH = range(3)
 
-_TRAILING_ROWS = 21
 
 
 class Days(NamedTuple):
@@ -89,8 +89,8 @@ class Course:
         table[:, SPOT], moves = market.spot, np.abs(np.nan_to_num(market.returns))
         table[:, RATE], table[:, FOREIGN_RATE] = market.rate("rate"), market.rate("foreign_rate")
         table[:, SQUARES] = np.cumsum(moves**2)
-        counts = np.clip(np.arange(len(market)), 1, _TRAILING_ROWS)
+        counts = np.clip(np.arange(len(market)), 1, TRAILING_ROWS)
         for column, power in ((TRAILING, 2), (TRAILING_ABSOLUTE, 1)):
-            mean = np.convolve(moves**power, np.ones(_TRAILING_ROWS))[: len(market)] / counts
+            mean = np.convolve(moves**power, np.ones(TRAILING_ROWS))[: len(market)] / counts
             table[:, column] = 100 * mean ** (1 / power) * np.sqrt(market.days_per_year)
         return table[self.start :]

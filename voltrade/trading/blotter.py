@@ -13,7 +13,7 @@ from voltrade.trading.terms import Costs
 
 Scoring = Literal["quote", "paper", "paper-absolute"]
 
-_TRAILING_ROWS = 21
+TRAILING_ROWS = 21
 _NO_CHANGE = 0.005  # under the precision of a quote
 _TEXT = ("band", "entry_band", "exit_reason")
 _COLUMNS = {
@@ -88,7 +88,7 @@ def _exit_vol(trade: Trade, market: Market, scoring: Scoring) -> float:
     if scoring == "quote":
         held = market.returns[trade.entry_row + 1 : stop]
         return 100 * math.sqrt((held @ held + (trade.vol / 100) ** 2 * trade.years) / trade.life)
-    trailing = market.returns[max(stop - _TRAILING_ROWS, 1) : stop]
+    trailing = market.returns[max(stop - TRAILING_ROWS, 1) : stop]
     if not len(trailing):
         return math.nan
     daily = np.sqrt(np.mean(trailing**2)) if scoring == "paper" else np.mean(np.abs(trailing))

@@ -6,7 +6,7 @@ derivative by each unit's net input. `weights` is flat: each layer's matrix (uni
 bias last), the direct links, then the feedback matrix (first hidden layer x units fed back).
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from voltrade.core.jit import REORDER, kernel
 _SATURATED = 40.0
 _at = np.uint64  # an unsigned index needs no test for counting from the end
 
+Five = tuple[float, float, float, float, float]
 Whole = int | np.int64
 """An integer. A constant is passed as `np.int64`, or numba compiles a version just for it."""
 
@@ -68,74 +69,102 @@ def squash(net: float, gain: float) -> float:
     return gain * up / (up + down) - (gain - 1)
 
 
+@kernel(inline="always")
+def _five(values: Array, at: Whole, step: Whole) -> Any:
+    """Five numbers, or five rows, `step` apart."""
+    return (
+        values[at], values[at + step], values[at + 2 * step], values[at + 3 * step],
+        values[at + 4 * step],
+    )  # fmt: skip
+
+
+@kernel(fastmath={"contract"}, forceinline=True)
+def _dot(total: float, a: Five, b: Five) -> float:
+    return total + a[0] * b[0] + a[1] * b[1] + a[2] * b[2] + a[3] * b[3] + a[4] * b[4]
+
+
+@kernel(fastmath=REORDER, forceinline=True)
+def _plus(a: Five, x: float, b: Five) -> Five:
+    return a[0] + x * b[0], a[1] + x * b[1], a[2] + x * b[2], a[3] + x * b[3], a[4] + x * b[4]
+
+
 @kernel(fastmath=REORDER)
 def _add_weighted(totals: Array, weights: Array, rows: Array, days: int, down: Whole) -> None:
     """Add to row j of `totals` the sum over i of a matrix's element (j, i) x row i of `rows`.
 
     `weights` holds the matrix by rows if `down` is zero, else by columns `down` apart. At these
-    sizes BLAS spends more on packing than on the sums; blocks of 2 x 4 keep the loads few.
+    sizes BLAS spends more on packing than on the sums. Blocks of 5 x 5 keep the loads few, just fit
+    the vector registers, and divide the usual layers.
     """
     size, width = len(totals), len(rows)
     j_step, i_step = (1, down) if down else (width, 1)
-    for j in range(0, size, 2):
-        one, two = totals[j], totals[min(j + 1, size - 1)]
-        for i in range(0, width - 3, 4):
-            p, q, r, s = rows[i], rows[i + 1], rows[i + 2], rows[i + 3]
-            a, b, c, d = _four(weights, j * j_step + i * i_step, i_step)
-            if j + 1 == size:
-                for t in range(days):
-                    one[t] += a * p[t] + b * q[t] + c * r[t] + d * s[t]
-                continue
-            e, f, g, h = _four(weights, (j + 1) * j_step + i * i_step, i_step)
+    for i in range(0, width - 4, 5):
+        p, q, r, s, u = _five(rows, i, 1)
+        for j in range(0, size - 4, 5):
+            first, second, third, fourth, fifth = _five(totals, j, 1)
+            at = j * j_step + i * i_step
+            a, b = _five(weights, at, i_step), _five(weights, at + j_step, i_step)
+            c, d = _five(weights, at + 2 * j_step, i_step), _five(weights, at + 3 * j_step, i_step)
+            e = _five(weights, at + 4 * j_step, i_step)
             for t in range(days):
-                w, x, y, z = p[t], q[t], r[t], s[t]
-                one[t] += a * w + b * x + c * y + d * z
-                two[t] += e * w + f * x + g * y + h * z
-    for i in range(width - width % 4, width):
+                today = (p[t], q[t], r[t], s[t], u[t])
+                first[t] = _dot(first[t], a, today)
+                second[t] = _dot(second[t], b, today)
+                third[t] = _dot(third[t], c, today)
+                fourth[t] = _dot(fourth[t], d, today)
+                fifth[t] = _dot(fifth[t], e, today)
+        for j in range(size - size % 5, size):
+            first, a = totals[j], _five(weights, j * j_step + i * i_step, i_step)
+            for t in range(days):
+                first[t] = _dot(first[t], a, (p[t], q[t], r[t], s[t], u[t]))
+    for i in range(width - width % 5, width):
         for j in range(size):
-            one, a, p = totals[j], weights[j * j_step + i * i_step], rows[i]
+            first, weight, p = totals[j], weights[j * j_step + i * i_step], rows[i]
             for t in range(days):
-                one[t] += a * p[t]
-
-
-@kernel(inline="always")
-def _four(weights: Array, at: Whole, step: Whole) -> tuple[float, float, float, float]:
-    return weights[at], weights[at + step], weights[at + 2 * step], weights[at + 3 * step]
+                first[t] += weight * p[t]
 
 
 @kernel(fastmath=REORDER)
 def _inner_products(products: Array, left: Array, right: Array, lag: Whole, days: int) -> None:
     """Fill `products`, by rows, with left @ right' over `days` days; `right` is `lag` behind."""
-    size, width = len(left), len(right)
-    for j in range(0, size, 2):
-        k = min(j + 1, size - 1)  # an odd last row is paired with itself
-        one, two = left[j][lag:days], left[k][lag:days]
-        for i in range(0, width - 3, 4):
-            a = b = c = d = e = f = g = h = 0.0
-            p, q, r, s = right[i], right[i + 1], right[i + 2], right[i + 3]
-            for t in range(len(one)):
-                x, y = one[t], two[t]
-                a, b, c, d = a + x * p[t], b + x * q[t], c + x * r[t], d + x * s[t]
-                e, f, g, h = e + y * p[t], f + y * q[t], g + y * r[t], h + y * s[t]
-            for at, sums in ((k * width + i, (e, f, g, h)), (j * width + i, (a, b, c, d))):
-                products[at], products[at + 1], products[at + 2], products[at + 3] = sums
-        for i in range(width - width % 4, width):
-            a, e, p = 0.0, 0.0, right[i]
-            for t in range(len(one)):
-                a, e = a + one[t] * p[t], e + two[t] * p[t]
-            products[k * width + i], products[j * width + i] = e, a
+    size, width, late = len(left), len(right), _at(lag)
+    for i in range(0, width - 4, 5):
+        p, q, r, s, u = _five(right, i, 1)
+        for j in range(0, size - 4, 5):
+            first, second, third, fourth, fifth = _five(left, j, 1)
+            a = b = c = d = e = (0.0, 0.0, 0.0, 0.0, 0.0)
+            for t in range(days - lag):
+                then, now = (p[t], q[t], r[t], s[t], u[t]), _at(t) + late
+                a, b = _plus(a, first[now], then), _plus(b, second[now], then)
+                c, d = _plus(c, third[now], then), _plus(d, fourth[now], then)
+                e = _plus(e, fifth[now], then)
+            for k, sums in enumerate((a, b, c, d, e)):
+                for m in range(5):
+                    products[(j + k) * width + i + m] = sums[m]
+        for j in range(size - size % 5, size):
+            first, a = left[j], (0.0, 0.0, 0.0, 0.0, 0.0)
+            for t in range(days - lag):
+                a = _plus(a, first[_at(t) + late], (p[t], q[t], r[t], s[t], u[t]))
+            for m in range(5):
+                products[j * width + i + m] = a[m]
+    for i in range(width - width % 5, width):
+        for j in range(size):
+            first, total, p = left[j], 0.0, right[i]
+            for t in range(days - lag):
+                total += first[_at(t) + late] * p[t]
+            products[j * width + i] = total
 
 
 @kernel(fastmath=REORDER)
 def forward(layout: Layout, weights: Array, units: Array) -> None:
     """Fill `units` from its input rows. Feedback starts from zero."""
     layers, gain = layout.layers, layout.gain
-    days, top = units.shape[1], len(layers) - 1
+    days, top, by_rows = units.shape[1], len(layers) - 1, np.int64(0)
     for layer in range(1 if layout.fed_back else top + 1):
         below, width, size, at = layers[layer]
         own = units[below + width : below + width + size]
         own.fill(0.0)
-        _add_weighted(own, weights[at:], units[below : below + width], days, np.int64(0))
+        _add_weighted(own, weights[at:], units[below : below + width], days, by_rows)
         for j in range(size if layer < top and not layout.fed_back else 0):
             row = own[j]
             for t in range(days):
@@ -143,7 +172,7 @@ def forward(layout: Layout, weights: Array, units: Array) -> None:
     if layout.fed_back:
         units[-1:].fill(0.0)
     linked = units[: layout.feedback - layout.direct]
-    _add_weighted(units[-1:], weights[layout.direct :], linked, days, np.int64(0))
+    _add_weighted(units[-1:], weights[layout.direct :], linked, days, by_rows)
     if layout.fed_back:
         _forward_in_time(layout, weights, units)
 
