@@ -2,8 +2,10 @@ import numpy as np
 import pytest
 
 import voltrade
+from tests.markets import market_frame, simulated_market
 from tests.studies import study_dict, study_file, voltrade_cli
 from voltrade import OpenStraddle
+from voltrade.forecast.registry import MODELS
 from voltrade.market.history import Tape
 from voltrade.study import audit
 
@@ -137,8 +139,6 @@ def test_a_full_sample_filter_fails(scope):
 
 
 def test_a_changed_future_changes_every_series_after_the_cut_and_none_before():
-    from tests.markets import simulated_market
-
     market = simulated_market(100, realized=True).with_series({"rate": np.zeros(100)})
     for name, changed in audit.change_future(market, 40).columns.items():
         np.testing.assert_array_equal(changed[:41], market.columns[name][:41])
@@ -183,3 +183,18 @@ def test_with_nothing_to_compare_it_does_not_pass():
         voltrade.audit_study(study, {"walk_forward.start": study["markets"]["FX"].index[-1]})
     with pytest.raises(voltrade.StudyError, match="gave no view"):
         voltrade.audit_study(planted(view=lambda row: np.nan))
+
+
+def test_every_built_in_model_passes():
+    frame = market_frame(simulated_market(460, realized=True))
+    required = {
+        "column": {"source": frame["iv"] + 1},
+        "average": {"members": ["nnr", "implied"]},
+        "granger-ramanathan": {"members": ["rnn", "har"], "min_views": 21},
+    }
+    study = study_dict(
+        markets={"FX": frame},
+        walk_forward={"window": 380, "refit_every": 45},
+        forecasters={name: {"model": name, **required.get(name, {})} for name in MODELS},
+    )
+    assert voltrade.audit_study(study, jobs=1).leaks == ()

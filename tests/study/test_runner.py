@@ -168,3 +168,9 @@ def test_a_significant_sharpe_ratio_that_rests_on_one_jump_gets_a_warning():
     results = voltrade.run_study(study_dict(markets={"FX": frame}))
     assert results.metrics["sharpe_low"][0] > 0
     assert any(f"{frame.index[501]:%Y-%m-%d} alone" in w for w in results.summary["warnings"])
+
+
+def test_an_allocator_without_rates_is_told_that_carry_is_ignored():
+    study = study_dict(strategies={"mv": {"type": "mean-variance"}})
+    assert "yields nothing" in voltrade.run_study(study).summary["caveats"][0]
+    assert voltrade.run_study(study, {"markets.FX.rate": 1}).summary["caveats"] == []

@@ -91,10 +91,7 @@ def print_list(
 def _print_table(out: Console, reading: Reading, table: Table) -> None:
     if table.frame.empty:
         return
-    frame, cut = table.frame, len(table.frame) > _MOST_ROWS
-    if cut and "sharpe" in frame:
-        frame = frame.sort_values("sharpe", ascending=False, kind="stable")
-    records = frame.head(_MOST_ROWS).to_dict("records")
+    records = table.frame.head(_MOST_ROWS).to_dict("records")
     columns = useful(table.frame, table.columns)
     cells = {
         c: [
@@ -132,5 +129,5 @@ def _print_table(out: Console, reading: Reading, table: Table) -> None:
         out.print(
             line(cells[c][place] for c in columns), style="dim" if record.get("baseline") else ""
         )
-    if cut:
+    if len(table.frame) > _MOST_ROWS:
         out.print(f"and {len(table.frame) - _MOST_ROWS} more rows, in the report")

@@ -6,8 +6,11 @@ from matplotlib.figure import Figure
 
 from voltrade.evaluate.performance import drawdowns
 from voltrade.report import style
-from voltrade.report.reading import PALETTE, Reading, Row
+from voltrade.report.reading import Reading, Row
 from voltrade.report.trading_tables import SOURCES, attribution
+
+# Duller than the models' colours, so that a source is not taken for a model.
+_SOURCE_COLOURS = ("#46566b", "#c9a96a", "#6f9e8f", "#a9869f", "#8fa9c4", "#b9bfc8", "#b57a6e")
 
 
 def equity_figure(reading: Reading, rows: list[Row]) -> Figure:
@@ -42,7 +45,7 @@ def attribution_figure(reading: Reading, row: Row) -> Figure:
     ledger = reading.of("ledger", row)
     daily = 100 * attribution(ledger) / reading.study["account"]["capital"]
     daily = daily.loc[:, daily.ne(0).any() | (daily.columns == "pnl")]
-    colours = dict(zip(SOURCES, PALETTE[9:], strict=False)) | {"pnl": reading.colour(row)}
+    colours = dict(zip(SOURCES, _SOURCE_COLOURS, strict=False)) | {"pnl": reading.colour(row)}
     points = style.points_each(2 * daily.shape[1])
     for key in daily.columns:
         look = {"color": colours[key], "linewidth": 1.8 if key == "pnl" else 1.0}

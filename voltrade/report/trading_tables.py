@@ -20,6 +20,7 @@ SOURCES = {
 }
 _WHO = (MARKET, STRATEGY, FORECASTER)
 _MOST_TRADES = 400
+_MOST_IN_STUDY_ORDER = 24
 
 
 def _flags(row: Row) -> Row:
@@ -52,6 +53,8 @@ def results_table(reading: Reading) -> Table:
     )
     trades = metrics["trades"].mask(metrics["versus"] == BUY_AND_HOLD)
     frame = metrics.assign(interval=intervals, trades=trades)
+    if len(frame) > _MOST_IN_STUDY_ORDER:
+        frame = frame.sort_values(["look_ahead", "sharpe"], ascending=[True, False], kind="stable")
     return Table("Results after costs", frame, columns, note)
 
 

@@ -55,6 +55,12 @@ def caveats(study: Study, stages: list[Stage], trades: bool) -> list[str]:
             "the noise in that quote."
         )
     found += _unquoted_tenors(study, stages)
+    bare = [s.market.name for s in stages if not {"rate", "foreign_rate"} & set(s.market.series)]
+    if bare and len(study.option_strategies) < len(study.strategies):
+        found.append(
+            f"No rate or foreign_rate is given for {', '.join(bare)}, so holding the underlying "
+            "costs and yields nothing. That flatters buying against a high-interest currency."
+        )
     options = bool(study.option_strategies)
     if (study.costs.vol if options else study.costs.spot_bps) == 0:
         found.append(f"costs.{'vol' if options else 'spot_bps'} is 0, so dealing is free.")

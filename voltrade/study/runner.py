@@ -14,7 +14,7 @@ from voltrade.study.backtests import Label, run_backtests, run_baselines
 from voltrade.study.outcome import Outcome, conclude, stack
 from voltrade.study.resources import Resources
 from voltrade.study.spec import Study
-from voltrade.study.stage import Stage, set_stage, with_forecasts
+from voltrade.study.stage import BENCHMARK, Stage, set_stage, with_forecasts
 from voltrade.trading.engine import Backtest
 
 LABELS = ("market", "forecaster", "strategy")
@@ -170,7 +170,7 @@ def _trading_warnings(backtests: Mapping[Label, Backtest]) -> Iterable[str]:
         if ledger["bankrupt"].iloc[-1]:
             day = ledger.loc[ledger["bankrupt"], "date"].iloc[0]
             yield f"{who}: BANKRUPT on {day:%Y-%m-%d}; the account was closed out."
-        if not done.orders:
+        if not done.orders and label[1] != BENCHMARK:  # which agrees with the quote by design
             yield f"{who}: it never traded, so it has no Sharpe ratio."
         if done.incidents:
             counts = (f"{count} {_INCIDENTS[kind]}" for kind, count in done.incidents.items())

@@ -16,7 +16,6 @@ SQUARES, TRAILING, TRAILING_ABSOLUTE = range(9, 12)
 PILLARS, VOLS, FRESH = range(3)
 
 
-
 class Days(NamedTuple):
     """The days as one option tenor sees them.
 
