@@ -70,12 +70,12 @@ def test_hostile_names_stay_text(page):
 
 def test_a_click_sorts_by_value_and_another_reverses(page, results):
     table = page.locator("table").first
-    name = {"run": "P&L", "forecast": "Bias", "sweep": "Sharpe"}[results.summary["command"]]
+    name = {"run": "P&L", "forecast": "Bias", "sweep": "Return a year"}[results.summary["command"]]
     place = table.locator("th").all_text_contents().index(name)
     for reverse in (False, True):
         table.locator("th").nth(place).click()
         cells = table.locator(f"td:nth-child({place + 1})").all_text_contents()
-        values = [float(text.replace(",", "")) for text in cells]
+        values = [float(text.replace(",", "").rstrip("%")) for text in cells]
         assert len(set(values)) > 2 and values == sorted(values, reverse=reverse)
 
 

@@ -122,3 +122,13 @@ def test_a_users_own_file_of_the_same_name_is_never_overwritten(tmp_path, outcom
     with pytest.raises(OutputError, match="trades.csv is not an earlier result"):
         store.save(outcomes[0], tmp_path, {})
     assert contents(tmp_path) == {"trades.csv": b"mine"}
+
+
+def test_a_study_and_results_stored_by_format_1_still_open_and_agree():
+    """Never regenerate these files: they stand for what users have kept."""
+    kept = Path(__file__).with_name("format_1")
+    stored, fresh = voltrade.load_results(kept / "results"), voltrade.run_study(kept / "study.toml")
+    assert stored.summary["format_version"] == 1 and "Results after costs" in stored.html()
+    for name in ("forecasts", "trades", "ledger"):
+        table = stored.tables[name]
+        pd.testing.assert_frame_equal(table, fresh.tables[name][table.columns], atol=1e-6)

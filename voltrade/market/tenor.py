@@ -24,6 +24,14 @@ def check_tenor(tenor: Tenor) -> Tenor:
     return tenor
 
 
+def tenor_option(tenor: Tenor) -> Tenor:
+    """`check_tenor` for an option named `tenor`, so that the error names it."""
+    try:
+        return check_tenor(tenor)
+    except ValueError as error:
+        raise ValueError(f"tenor {error} (got {tenor!r})") from None
+
+
 @lru_cache(maxsize=256)
 def _parse(tenor: str) -> tuple[int, str]:
     match = _PATTERN.fullmatch(tenor.strip())

@@ -3,8 +3,7 @@
 import io
 import re
 import warnings
-from collections.abc import Iterable, Sequence
-from itertools import cycle
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 from urllib.parse import quote
 
@@ -113,10 +112,6 @@ def date_axis(axes: Axes, ticks: int = 11) -> None:
 
 def thousands(axes: Axes) -> None:
     axes.yaxis.set_major_formatter(ticker.StrMethodFormatter("{x:,.10g}"))
-
-
-def dashes(names: Sequence[str]) -> dict[str, str]:
-    return dict(zip(names, cycle(("--", ":", "-.")), strict=False))
 
 
 def data_address(figure: Figure) -> str:

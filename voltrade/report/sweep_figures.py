@@ -9,9 +9,9 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from voltrade.evaluate.performance import drawdowns
 from voltrade.report import style
 from voltrade.report.reading import BASELINE_COLOUR, Reading
+from voltrade.report.trading_figures import Curve, curves_figure
 
 _MOST_TICKS = 9
 _STAR: dict[str, Any] = {
@@ -29,26 +29,13 @@ def _winners_colour(reading: Reading) -> str:
 
 def selection_figure(reading: Reading) -> Figure:
     """What choosing from the past alone earned, beside the best setting in hindsight."""
-    figure, (top, bottom) = style.new_figure(4.4, 2, sharex=True, height_ratios=(5, 2))
-    table, capital = reading.tables["selection"], reading.study["account"]["capital"]
-    curves = {
-        "selection": ("walk-forward selection", style.INK, "-"),
-        "hindsight": ("best with hindsight", _winners_colour(reading), "-"),
-        "baseline": (reading.summary["verdict"]["baseline"], BASELINE_COLOUR, "--"),
-    }
-    entries = []
-    for key, (name, colour, dashes) in curves.items():
-        equity, look = table[key].to_numpy(np.float64), {"color": colour, "linestyle": dashes}
-        line = style.plot_series(top, table["date"], 100 * (equity / capital - 1), 1200, **look)
-        fall = -100 * drawdowns(equity, capital)
-        style.plot_series(bottom, table["date"], fall, 800, linewidth=0.8, **look)
-        entries.append((line, name))
-    top.axhline(0, color=style.MUTED, linewidth=0.8)
-    top.set_ylabel("Return over cash (%)")
-    bottom.set_ylabel("Drawdown (%)")
-    style.date_axis(bottom)
-    style.legend(figure, entries)
-    return figure
+    table, baseline = reading.tables["selection"], reading.summary["verdict"]["baseline"]
+    curves = [
+        Curve("walk-forward selection", table["date"], table["selection"], style.INK),
+        Curve("best with hindsight", table["date"], table["hindsight"], _winners_colour(reading)),
+        Curve(baseline, table["date"], table["baseline"], BASELINE_COLOUR, "--"),
+    ]
+    return curves_figure(curves, reading.study["account"]["capital"], "Return over cash")
 
 
 def cost_figure(reading: Reading) -> Figure:

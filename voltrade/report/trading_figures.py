@@ -1,5 +1,8 @@
 """Figures of a backtest's account."""
 
+from itertools import cycle
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
@@ -13,30 +16,43 @@ from voltrade.report.trading_tables import SOURCES, attribution
 _SOURCE_COLOURS = ("#46566b", "#c9a96a", "#6f9e8f", "#a9869f", "#8fa9c4", "#b9bfc8", "#b57a6e")
 
 
-def equity_figure(reading: Reading, rows: list[Row]) -> Figure:
-    """Return and drawdown of one market and strategy, by forecaster, with the baselines."""
+class Curve(NamedTuple):
+    name: str
+    days: pd.Series
+    equity: pd.Series
+    colour: str
+    dashes: str = "-"
+
+
+def curves_figure(curves: list[Curve], capital: float, measure: str) -> Figure:
+    """Each account's return above, and its drawdown below."""
     figure, (top, bottom) = style.new_figure(4.6, 2, sharex=True, height_ratios=(5, 2))
-    capital, points = reading.study["account"]["capital"], style.points_each(2 * len(rows))
-    dashes = style.dashes([row["forecaster"] for row in rows if row["baseline"]])
-    entries = []
-    for row in rows:
-        ledger = reading.of("ledger", row)
-        days, equity = ledger["date"], ledger["equity"].to_numpy(np.float64)
-        look = {
-            "color": reading.colour(row),
-            "linestyle": dashes[row["forecaster"]] if row["baseline"] else "-",
-            "linewidth": 1.5 if row["baseline"] else 1.1,
-        }
-        line = style.plot_series(top, days, 100 * (equity / capital - 1), points, **look)
-        look["linewidth"] = 0.8
-        style.plot_series(bottom, days, -100 * drawdowns(equity, capital), points, **look)
-        entries.append((line, style.model_label(reading, row)))
+    points, entries = style.points_each(2 * len(curves)), []
+    for curve in curves:
+        equity = curve.equity.to_numpy(np.float64)
+        look = {"color": curve.colour, "linestyle": curve.dashes}
+        gain, fall = 100 * (equity / capital - 1), -100 * drawdowns(equity, capital)
+        width = 1.1 if curve.dashes == "-" else 1.5
+        entries.append(
+            (style.plot_series(top, curve.days, gain, points, lw=width, **look), curve.name)
+        )
+        style.plot_series(bottom, curve.days, fall, points, lw=0.8, **look)
     top.axhline(0, color=style.MUTED, linewidth=0.8)
-    top.set_ylabel("Return on capital (%)")
+    top.set_ylabel(f"{measure} (%)")
     bottom.set_ylabel("Drawdown (%)")
     style.date_axis(bottom)
     style.legend(figure, entries)
     return figure
+
+
+def equity_figure(reading: Reading, rows: list[Row]) -> Figure:
+    """One market and strategy, by forecaster, with the baselines."""
+    curves, dashes = [], cycle(("--", ":"))
+    for row in rows:
+        ledger, name = reading.of("ledger", row), style.model_label(reading, row)
+        look = reading.colour(row), next(dashes) if row["baseline"] else "-"
+        curves.append(Curve(name, ledger["date"], ledger["equity"], *look))
+    return curves_figure(curves, reading.study["account"]["capital"], "Return on capital")
 
 
 def attribution_figure(reading: Reading, row: Row) -> Figure:

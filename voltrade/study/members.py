@@ -16,7 +16,7 @@ from voltrade.core.options import build, configurable, describe_options, option,
 from voltrade.core.plugins import blaming, forget_loaded, is_reference, load_object
 from voltrade.forecast.protocol import MAX_HORIZON, Forecaster
 from voltrade.forecast.registry import model_class
-from voltrade.market.tenor import check_tenor, tenor_rows
+from voltrade.market.tenor import tenor_option, tenor_rows
 from voltrade.trading.allocator import MeanVariance
 from voltrade.trading.blotter import Scoring
 from voltrade.trading.book import Strategy
@@ -45,10 +45,7 @@ class _EngineKeys:
     horizon: int | None = option(default=None, doc="rows that its views span", ge=1, le=MAX_HORIZON)
 
     def __post_init__(self) -> None:
-        try:
-            self.tenor = check_tenor(self.tenor)
-        except ValueError as error:
-            raise ValueError(f"tenor {error} (got {self.tenor!r})") from None
+        self.tenor = tenor_option(self.tenor)
 
 
 @dataclass(frozen=True)

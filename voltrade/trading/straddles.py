@@ -8,7 +8,7 @@ from pydantic import Field
 
 from voltrade.core.options import configurable, option
 from voltrade.market.history import History
-from voltrade.market.tenor import check_tenor
+from voltrade.market.tenor import tenor_option
 from voltrade.trading.blotter import Scoring
 from voltrade.trading.book import Book
 from voltrade.trading.orders import Hedge, OpenStraddle
@@ -39,10 +39,7 @@ class StraddleStrategy:
     scoring: Scoring = option(default="quote", doc='vol points: "quote", "paper", "paper-absolute"')
 
     def __post_init__(self) -> None:
-        try:
-            self.tenor = check_tenor(self.tenor)
-        except ValueError as error:
-            raise ValueError(f"tenor {error} (got {self.tenor!r})") from None
+        self.tenor = tenor_option(self.tenor)
         if self.threshold == 0 and self.geared and self.max_gearing > 1:
             raise ValueError(
                 "gearing is the signal over the threshold, so a threshold of 0 leaves it "
