@@ -160,13 +160,27 @@ def test_a_plugins_error_on_a_worker_is_one_message(dask, study):
 
 def test_workers_with_other_code_are_refused(dask, monkeypatch):
     with DaskExecutor(dask.scale(2)) as executor:
-        monkeypatch.setattr(cluster, "code_fingerprint", lambda: "newer")
-        with pytest.raises(StudyError, match="runs other code"):
+        monkeypatch.setitem(cluster._installed(), "voltrade's source", "newer")
+        with pytest.raises(StudyError, match="runs other code .* there and newer here"):
             list(executor.map(abs, [1]))
-    ours = cluster.library_versions() | {"numpy": "9.9"}
-    monkeypatch.setattr(cluster, "library_versions", lambda: ours)
+    monkeypatch.setitem(cluster._installed(), "numpy", "9.9")
     with pytest.raises(StudyError, match="numpy .* there and 9.9 here"), DaskExecutor(dask.address):
         pass
+
+
+def test_another_torch_matters_only_to_work_that_uses_it(dask, monkeypatch):
+    def use_torch(installed):
+        if not installed:
+            raise StudyError("The lstm network needs torch, which is not installed.")
+        sys.modules["torch"] = sys
+
+    monkeypatch.setitem(cluster._installed(), "torch", "9.9")
+    with DaskExecutor(dask.scale(2)) as executor:
+        assert list(executor.map(abs, [-1])) == [1]
+        for installed in (False, True):
+            with pytest.raises(StudyError, match="torch .* there and 9.9 here"):
+                list(executor.map(use_torch, [installed]))
+        executor._client.run(lambda: sys.modules.pop("torch", None) and None)
 
 
 def test_a_worker_killed_midway_changes_nothing(dask, study, local):

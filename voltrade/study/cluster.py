@@ -1,16 +1,20 @@
 """Running on a Dask cluster whose workers share no disk with the client."""
 
 import asyncio
+import hashlib
 import re
+import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
+from functools import cache
+from pathlib import Path
 from typing import Any, Self, TypeVar
 
 from voltrade.core.errors import StudyError, VoltradeError
-from voltrade.study.cache import code_fingerprint, library_versions
+from voltrade.study.cache import library_versions
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -75,7 +79,7 @@ class DaskExecutor:
         flying: deque[Any] = deque()
         most = _TASKS_A_THREAD * max(self._threads(), 1)
         for item in items:
-            task = _Task(work, item, code_fingerprint())
+            task = _Task(work, item, _installed())
             flying.append(self._client.submit(_Task.run, task, pure=False))
             if len(flying) >= most:
                 yield self._result(flying.popleft())
@@ -112,26 +116,18 @@ class DaskExecutor:
                 f"it has no workers. Start some with `dask worker {self.address} --nthreads 1`."
             ) from None
 
-        def describe() -> tuple[str, dict[str, str]]:
+        def describe() -> dict[str, str]:
             """Nested so that it travels by value: the worker may not have this module."""
-            from voltrade.study import cache
+            from voltrade.study import cluster
 
-            return cache.code_fingerprint(), cache.library_versions()
+            return cluster._installed()
 
-        ours = library_versions()
         for worker, answer in self._client.run(describe, on_error="return").items():
             if isinstance(answer, OSError):
                 continue  # it has just died, and will be given no work
             if isinstance(answer, BaseException):
                 raise self._error(f"worker {worker} cannot load voltrade ({answer}). {_SAME_CODE}")
-            if answer[0] != code_fingerprint():
-                theirs = answer[1]
-                differences = [
-                    f"{name} {theirs.get(name, 'none')} there and {ours.get(name, 'none')} here"
-                    for name in {**ours, **theirs}
-                    if theirs.get(name) != ours.get(name)
-                ]
-                how = "; ".join(differences) or "voltrade's source differs"
+            if how := _differences(_installed(), answer, torch=False):
                 raise self._error(f"worker {worker} runs other code ({how}). {_SAME_CODE}")
 
     def _result(self, future: Any) -> Any:
@@ -158,18 +154,42 @@ class DaskExecutor:
         raise self._lost("its last worker")
 
 
+@cache
+def _installed() -> dict[str, str]:
+    """The versions of the libraries that compute, and a hash of voltrade's own source."""
+    files = sorted(Path(__file__).parents[1].rglob("*.py"))
+    source = hashlib.sha256(b"".join(file.read_bytes() for file in files))
+    return {**library_versions(), "voltrade's source": source.hexdigest()[:12]}
+
+
+def _differences(client: dict[str, str], worker: dict[str, str], torch: bool) -> str:
+    """In words. torch is large, and built anew for each GPU, so it counts only where it is used."""
+    return "; ".join(
+        f"{name} {worker.get(name, 'none')} there and {client.get(name, 'none')} here"
+        for name in {**client, **worker}
+        if worker.get(name) != client.get(name) and (torch or name != "torch")
+    )
+
+
 class _Task:
     """Opaque to Dask, which would otherwise search an item for its own keys and futures."""
 
-    def __init__(self, work: Callable[[Any], Any], item: Any, code: str) -> None:
-        self.work, self.item, self.code = work, item, code
+    def __init__(self, work: Callable[[Any], Any], item: Any, client: dict[str, str]) -> None:
+        self.work, self.item, self.client = work, item, client
 
     def run(self) -> Any:
         """A user's error is returned, not raised, so that it stays one plain message."""
-        if self.code != code_fingerprint():  # a worker may join after the first check
-            return StudyError(f"scheduler: a worker runs other code. {_SAME_CODE}")
+        if refusal := self._refusal(torch=False):  # a worker may join after the first check
+            return refusal
         try:
             with nullcontext() if getattr(self.item, "thread_safe", False) else _ONE_AT_A_TIME:
-                return self.work(self.item)
+                result = self.work(self.item)
         except VoltradeError as error:
-            return error
+            return self._refusal(torch="torch" in str(error)) or error
+        # Only running a plug-in shows whether it imports torch.
+        return self._refusal(torch="torch" in sys.modules) or result
+
+    def _refusal(self, torch: bool) -> StudyError | None:
+        if how := _differences(self.client, _installed(), torch):
+            return StudyError(f"scheduler: a worker runs other code ({how}). {_SAME_CODE}")
+        return None
