@@ -35,6 +35,11 @@ def values_of(grid):
         ("strategies.s.tenor", span(5.0, 10.0, 2), [5, 10]),
         ("strategies.s.geared", [True, False], [True, False]),
         ("strategies.s.stop_loss", [None, 2], [None, 2.0]),
+        ("strategies.s.stop_loss", ["none", 2], [None, 2.0]),
+        ("account.max_margin_use", [0.5, "none"], [0.5, None]),
+        ("strategies.s.hedge", ["none", "daily", "none"], ["none", "daily"]),
+        ("strategies.s.tenor", ["1M", "1m"], ["1M"]),
+        (THRESHOLD, [2, 1, 1.0], [1.0, 2.0]),
         ("forecasters.trailing.lookback", span(10, 60, 4), [10, 27, 43, 60]),
         ("walk_forward.window", range(200, 300, 50), [200, 250]),
     ],
@@ -43,6 +48,13 @@ def test_values_are_held_as_the_study_would_hold_them(key, given, expected):
     found = values_of({key: given})[key]
     assert found == expected
     assert list(map(type, found)) == list(map(type, expected))
+
+
+def test_a_swept_table_may_not_overwrite_a_swept_key():
+    key, table = {"strategies.s.hold": [5, 10]}, {"strategies.s": [{"lag": 1}, {"lag": 2}]}
+    assert values_of(table | key) == table | key
+    with pytest.raises(StudyError, match="Put strategies.s first"):
+        values_of(key | table)
 
 
 def test_keys_may_be_quoted_nested_or_set_from_outside(tmp_path):

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sized
 from dataclasses import replace
+from datetime import date
 from itertools import product
 from typing import Any
 
@@ -23,6 +24,7 @@ MOST_FORECASTS = 20_000
 _NAMED = ("markets", "forecasters", "strategies")
 _TERMS: dict[str, type] = {"account": AccountTerms, "costs": Costs}
 _SWEPT = (*_NAMED, "walk_forward", *_TERMS)
+_MAY_BE_UNSET = ("stop_loss", "take_profit", "mean_window", "max_margin_use")  # TOML has no null
 _DIGITS = 12
 
 Path = tuple[str, ...]
@@ -50,12 +52,18 @@ def read_axes(study: Study) -> list[Axis]:
         _check_path(study, key, path)
         if path in asked and not study.overrides:
             raise StudyError(f"sweep: {key} is swept twice. Keep one of them.")
+        for inner, (earlier, _) in asked.items():
+            if inner[:-1][: len(path)] == path:
+                raise StudyError(
+                    f"sweep: each value of {key} would overwrite {earlier}. Put {key} first."
+                )
         asked[path] = key, _values_or_range(given, f'sweep."{key}"')
     _check_size(study, asked)
-    axes = [Axis(key, path, _laid_out(given)) for path, (key, given) in asked.items()]
+    axes = [Axis(key, path, _laid_out(given, path)) for path, (key, given) in asked.items()]
     for index, axis in enumerate(axes):
         together = [other for other in axes if _owner(other.path) == _owner(axis.path)]
-        axes[index] = _checked(study, axis, together, isinstance(asked[axis.path][1], _Range))
+        axis = _checked(study, axis, together, isinstance(asked[axis.path][1], _Range))
+        axes[index] = replace(axis, values=_distinct(axis.values))
     for owner in dict.fromkeys(_owner(axis.path) for axis in axes):
         _check_corners(study, [axis for axis in axes if _owner(axis.path) == owner])
     return axes
@@ -200,12 +208,24 @@ def _check_size(study: Study, asked: Mapping[Path, tuple[str, Any]]) -> None:
             )
 
 
-def _laid_out(given: Any) -> Column:
+def _laid_out(given: Any, path: Path) -> Column:
     if isinstance(given, _Range):
         values = given.values()
     else:
-        values = column_of([v.item() if isinstance(v, np.generic) else v for v in given])
+        listed = [v.item() if isinstance(v, np.generic) else v for v in given]
+        if path[0] in ("strategies", "account") and path[-1] in _MAY_BE_UNSET:
+            listed = [None if isinstance(v, str) and v == "none" else v for v in listed]
+        values = column_of(listed)
     return values if values.dtype == object else np.sort(values)
+
+
+def _distinct(values: Column) -> Column:
+    """A repeat would count as a setting of its own, and as the winner's neighbour."""
+    if values.dtype != object:
+        return np.unique(values)
+    plain = str | int | float | date | None
+    firsts = {(type(v), v) if isinstance(v, plain) else id(v): v for v in values}
+    return column_of(list(firsts.values()))
 
 
 def _owner(path: Path) -> Path:
