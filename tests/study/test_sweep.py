@@ -186,3 +186,15 @@ def test_a_swept_value_that_flatters_the_winner_is_a_caveat():
     summary = sweep_study(study_dict(sweep={"costs.vol": [0, 1]})).summary
     assert summary["verdict"]["best"]["settings"] == {"costs.vol": 0}
     assert any("dealing is free" in caveat for caveat in summary["caveats"])
+
+
+def test_a_key_that_changes_nothing_is_named():
+    grid = {THRESHOLD: [0.5, 1.0], "strategies.hedged.hedge_band": [0.1, 0.3], "costs.vol": [0.1]}
+
+    def idle(grid):
+        warnings = sweep_study(study_dict(sweep=grid)).summary["warnings"]
+        return [text.split()[0] for text in warnings if "no difference" in text]
+
+    assert idle(grid) == ["strategies.hedged.hedge_band"]
+    assert idle(grid | {"strategies.hedged.hedge": ["daily", "band"]}) == []
+    assert idle(grid | {THRESHOLD: [100, 200]}) == []

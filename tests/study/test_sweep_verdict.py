@@ -71,6 +71,19 @@ def test_a_vol_premium_alone_is_no_edge(seed):
     assert "always selling vol" in verdict["sentence"]
 
 
+def test_an_edge_that_always_buying_explains_has_a_caveat():
+    def caveats(study):
+        summary = sweep_study(study).summary
+        assert summary["verdict"]["edge"]
+        return " ".join(summary["caveats"])
+
+    world = World.draw(0, 6 * YEAR)
+    cheap = world.study({"guesses": world.guess(0)}, sweep=GRID)
+    cheap["markets"]["SIM"]["iv"] = 0.7 * world.fair
+    assert "Always buying vol" in caveats(cheap)
+    assert "Always buying vol" not in caveats(informed())
+
+
 def test_an_edge_that_needs_lower_costs_than_the_studys_is_none():
     study = informed(years=12, grid=GRID | {"costs.vol": [0.0, 4.0]}, costs={"vol": 4.0})
     verdict = sweep_study(study).summary["verdict"]

@@ -29,6 +29,7 @@ settings on each of the `engines`.
 
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from voltrade.core.errors import StudyError
@@ -39,7 +40,7 @@ from voltrade.study.resources import Resources
 from voltrade.study.spec import Study
 from voltrade.study.stage import Stage
 from voltrade.study.sweeping.axes import read_axes
-from voltrade.study.sweeping.findings import findings
+from voltrade.study.sweeping.findings import cheap_vol, findings
 from voltrade.study.sweeping.plan import make_plan
 from voltrade.study.sweeping.search import Search
 from voltrade.study.sweeping.tables import COMPILED, EVENT, leaders, sweep_table
@@ -79,6 +80,8 @@ def sweep(study: Study, resources: Resources) -> Outcome:
     )
     if verdict["best"]:  # a swept value may flatter where the study's own does not
         flattery = caveats(study.changed(verdict["best"]["settings"]), stages, trades=True)
+        if verdict["edge"]:
+            flattery = [*cheap_vol(search), *flattery]
         for name in ("caveats", "warnings"):
             outcome.summary[name] = list(dict.fromkeys([*flattery, *outcome.summary[name]]))
     return outcome
@@ -111,6 +114,11 @@ def _warnings(search: Search, table: pd.DataFrame) -> list[str]:
         ),
     }
     found = [f"{n:,} of {len(table):,} settings {what}." for what, n in counts.items() if n]
+    found += [
+        f"{key} made no difference to any backtest. Check that it applies: another key may "
+        "override it or switch it off."
+        for key in _idle_keys(search)
+    ]
     spans = {(scene.label[0], scene.dates[0], scene.dates[-1]) for scene in search.plan.scenes}
     if len(spans) > len(search.plan.study.markets):
         found.append(
@@ -118,3 +126,17 @@ def _warnings(search: Search, table: pd.DataFrame) -> list[str]:
             "like. Fix walk_forward.start and end to compare them on the same days."
         )
     return found
+
+
+def _idle_keys(search: Search) -> list[str]:
+    """The swept keys whose values all gave the same results, in backtests that traded."""
+    idle: dict[str, bool] = {}
+    for block in search.plan.blocks:
+        results = [
+            np.nan_to_num(search.measures[name][block.rows]).reshape(block.grid.shape)
+            for name in ("sharpe", "pnl", "vol_points")
+        ]
+        for index, axis in enumerate(block.grid.axes if results[0].any() else ()):
+            if len(axis) > 1 and idle.get(axis.key, True):
+                idle[axis.key] = all((cells == cells.take([0], index)).all() for cells in results)
+    return [key for key, is_idle in idle.items() if is_idle]

@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from voltrade.evaluate.performance import daily_returns, sharpe_ratio
-from voltrade.study.backtests import BUY_AND_HOLD
+from voltrade.evaluate.snooping import beyond, p_values
+from voltrade.study.backtests import ALWAYS_LONG, BUY_AND_HOLD, baselines_of
 from voltrade.study.runner import LABELS
 from voltrade.study.sweeping.chunks import run_baseline, work_for
 from voltrade.study.sweeping.search import Search
@@ -71,6 +72,31 @@ def findings(search: Search, table: pd.DataFrame) -> Findings:
     verdict["plateau"], tables["heatmap"] = _plateau(search)
     tables["cost_sensitivity"] = _cost_sensitivity(search, best, full)
     return verdict, tables
+
+
+def cheap_vol(search: Search) -> list[str]:
+    """A caveat if always buying explains the winner. The verdict tests only always selling."""
+    best = search.best()
+    assert best is not None
+    scene = search.plan.scene_of(best)
+    ground, case = search.grounds[scene], scene.case(best)
+    done = case.run(ground.course.quotes, ground.views)
+    orders = [order for _, order in done.orders]
+    buyer = baselines_of(case.spec, ground.market, orders).get(ALWAYS_LONG)
+    if buyer is None:
+        return []
+    bought = case.run(ground.course.quotes, ground.views, buyer)
+    ours, theirs = (selection.excess_returns(run).to_numpy(np.float64) for run in (done, bought))
+    own = beyond(ours, theirs, _held(done, bought, "vega"))[0]
+    chance = p_values(own, search.evidence.luck[0], search.rule.seed)[1]
+    if theirs.mean() <= 0 or chance <= search.rule.significance:
+        return []
+    return [
+        f"Always buying vol has a Sharpe ratio of "
+        f"{sharpe_ratio(theirs, ground.market.days_per_year):.2f}, and what the winner adds to it "
+        f"could be luck (p = {chance:.2g}). The edge may be cheap quotes rather than the forecast: "
+        "check their unit and iv_scale."
+    ]
 
 
 def _held(done: Backtest, baseline: Backtest, position: str) -> float:
