@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from voltrade.report.sweep_figures import heat_figure
 from voltrade.sweep.grid import Axis, Grid, column_of
 from voltrade.sweep.plateau import Surface
 
@@ -40,3 +41,18 @@ def test_a_losing_peak_has_no_plateau():
     surface = Surface(grid_of(a=range(3)), np.array([-0.3, -0.1, -0.2]), (1,), 0.5)
     assert not surface.maps()["plateau"].any()
     assert surface.describe()["ranges"] == {}
+
+
+def test_another_side_is_no_neighbour():
+    sharpe, sides = np.array([[0.9, 1.0, 0.7], [-1.0, -1.0, -1.0]]), ["long", "short"]
+    wide = Surface(grid_of(sides=sides, a=range(3)), sharpe, (0, 1), 0.2)
+    assert wide.describe()["neighbours_sharpe"] == pytest.approx(0.8)
+    alone = Surface(grid_of(sides=sides, a=[1]), sharpe[:, 1:2], (0, 0), 0.2)
+    assert alone.describe()["neighbours_sharpe"] == -1
+
+
+def test_a_heat_maps_ticks_are_short_and_distinct():
+    grid = grid_of(a=[1 / 3, 2 / 3, 0.75], b=[1.00011, 1.00022])
+    (axes, _) = heat_figure(Surface(grid, np.ones((3, 2)), (0, 0), 0.2).maps()).axes
+    assert [tick.get_text() for tick in axes.get_xticklabels()] == ["0.333", "0.667", "0.75"]
+    assert [tick.get_text() for tick in axes.get_yticklabels()] == ["1.0001", "1.0002"]

@@ -1,5 +1,6 @@
 """Figures of a sweep."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from voltrade.report.reading import BASELINE_COLOUR, Reading
 from voltrade.report.trading_figures import Curve, curves_figure
 
 _MOST_TICKS = 9
+_LONG_FRACTION = re.compile(r"-?\d+\.\d{5,}(e-\d+)?")
 _STAR: dict[str, Any] = {
     "marker": "*",
     "markersize": 13,
@@ -93,8 +95,20 @@ def profile_figure(reading: Reading, cells: pd.DataFrame) -> Figure:
 def _label_axis(axis: Axis, cells: pd.DataFrame, name: str, place: str) -> None:
     ticks = cells.drop_duplicates(place).sort_values(place)
     ticks = ticks.iloc[:: -(-len(ticks) // _MOST_TICKS)]
-    axis.set_ticks(ticks[place], [style.label(text, 14) for text in ticks[name]])
+    axis.set_ticks(ticks[place], [style.label(text, 14) for text in _short(list(ticks[name]))])
     axis.set_label_text(style.label(cells[f"{name}_key"].iloc[0], 48))
+
+
+def _short(labels: list[str]) -> list[str]:
+    """Fractions to the fewest digits, from three, that still tell them apart."""
+    for digits in range(3, 12):
+        short = [
+            f"{float(f'{float(text):.{digits}g}'):.12g}" if _LONG_FRACTION.fullmatch(text) else text
+            for text in labels
+        ]
+        if len(set(short)) == len(set(labels)):
+            return short
+    return labels
 
 
 def _edges(inside: NDArray[np.bool_]) -> list[list[tuple[float, float]]]:

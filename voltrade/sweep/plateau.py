@@ -40,8 +40,12 @@ class Surface:
     def describe(self) -> dict[str, Any]:
         """The plateau's size, its reach along each numeric key, and how the neighbours did."""
         ranges, near = {}, []
+        # "long" is no neighbour of "short", so such keys stay put unless nothing else can move.
+        can_slide = any(axis.is_numeric and len(axis) > 1 for axis in self.grid.axes)
         for index, (axis, at) in enumerate(zip(self.grid.axes, self.peak, strict=True)):
             reach = max(round(_NEAR * len(axis)), 1) if axis.is_numeric else len(axis)
+            if can_slide and not axis.is_numeric:
+                reach = 0
             near.append(slice(max(at - reach, 0), at + reach + 1))
             on = np.flatnonzero(self._slice((index,))[1])
             if axis.is_numeric and len(on):
