@@ -86,7 +86,7 @@ def cheap_vol(search: Search) -> list[str]:
     if buyer is None:
         return []
     bought = case.run(ground.course.quotes, ground.views, buyer)
-    ours, theirs = (selection.excess_returns(run).to_numpy(np.float64) for run in (done, bought))
+    ours, theirs = (np.asarray(selection.excess_returns(run), np.float64) for run in (done, bought))
     own = beyond(ours, theirs, _held(done, bought, "vega"))[0]
     chance = p_values(own, search.evidence.luck[0], search.rule.seed)[1]
     if theirs.mean() <= 0 or chance <= search.rule.significance:
