@@ -160,10 +160,10 @@ def test_a_plugins_error_on_a_worker_is_one_message(dask, study):
 
 def test_workers_with_other_code_are_refused(dask, monkeypatch):
     with DaskExecutor(dask.scale(2)) as executor:
-        monkeypatch.setitem(cluster._installed(), "voltrade's source", "newer")
+        monkeypatch.setitem(cluster.code_fingerprint(), "voltrade's source", "newer")
         with pytest.raises(StudyError, match="runs other code .* there and newer here"):
             list(executor.map(abs, [1]))
-    monkeypatch.setitem(cluster._installed(), "numpy", "9.9")
+    monkeypatch.setitem(cluster.code_fingerprint(), "numpy", "9.9")
     with pytest.raises(StudyError, match="numpy .* there and 9.9 here"), DaskExecutor(dask.address):
         pass
 
@@ -174,7 +174,7 @@ def test_another_torch_matters_only_to_work_that_uses_it(dask, monkeypatch):
             raise StudyError("The lstm network needs torch, which is not installed.")
         sys.modules["torch"] = sys
 
-    monkeypatch.setitem(cluster._installed(), "torch", "9.9")
+    monkeypatch.setitem(cluster.code_fingerprint(), "torch", "9.9")
     with DaskExecutor(dask.scale(2)) as executor:
         assert list(executor.map(abs, [-1])) == [1]
         for installed in (False, True):

@@ -161,7 +161,8 @@ def _sweep(reading: Reading) -> Iterator[str]:
     costs = "" if any(key.startswith("costs") for key in size["keys"]) else f", {_costs(reading)}"
     yield f"Tested: {plural(size['settings'], 'setting')} ({engines}) {_scope(reading)}{costs}."
     if best := verdict["best"]:
-        values = "".join(f", {key} = {anything(v)}" for key, v in best["settings"].items())
+        settings = {k: "none" if v is None else v for k, v in best["settings"].items()}
+        values = "".join(f", {key} = {anything(value)}" for key, value in settings.items())
         yield f"The winner is {reading.describe({**best, **best['metrics']})}{values}."
         deflated, walked = verdict["deflated_sharpe"], verdict["selection"]
         yield (

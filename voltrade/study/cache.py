@@ -72,13 +72,11 @@ def cache_key(*parts: object) -> str:
 
 
 @cache
-def code_fingerprint() -> str:
-    """A hash of voltrade's own source and of the versions of the libraries that compute for it."""
-    root = Path(__file__).parents[1]
-    digest = hashlib.sha256(repr(library_versions()).encode())
-    for path in sorted(root.rglob("*.py")):
-        digest.update(path.read_bytes())
-    return digest.hexdigest()
+def code_fingerprint() -> dict[str, str]:
+    """The versions of the libraries that compute, and a hash of voltrade's own source."""
+    files = sorted(Path(__file__).parents[1].rglob("*.py"))
+    source = hashlib.sha256(b"".join(file.read_bytes() for file in files))
+    return {**library_versions(), "voltrade's source": source.hexdigest()[:16]}
 
 
 @cache

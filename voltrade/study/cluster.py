@@ -1,7 +1,6 @@
 """Running on a Dask cluster whose workers share no disk with the client."""
 
 import asyncio
-import hashlib
 import re
 import sys
 import threading
@@ -9,12 +8,10 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
-from functools import cache
-from pathlib import Path
 from typing import Any, Self, TypeVar
 
 from voltrade.core.errors import StudyError, VoltradeError
-from voltrade.study.cache import library_versions
+from voltrade.study.cache import code_fingerprint
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -79,7 +76,7 @@ class DaskExecutor:
         flying: deque[Any] = deque()
         most = _TASKS_A_THREAD * max(self._threads(), 1)
         for item in items:
-            task = _Task(work, item, _installed())
+            task = _Task(work, item, code_fingerprint())
             flying.append(self._client.submit(_Task.run, task, pure=False))
             if len(flying) >= most:
                 yield self._result(flying.popleft())
@@ -120,14 +117,14 @@ class DaskExecutor:
             """Nested so that it travels by value: the worker may not have this module."""
             from voltrade.study import cluster
 
-            return cluster._installed()
+            return cluster.code_fingerprint()
 
         for worker, answer in self._client.run(describe, on_error="return").items():
             if isinstance(answer, OSError):
                 continue  # it has just died, and will be given no work
             if isinstance(answer, BaseException):
                 raise self._error(f"worker {worker} cannot load voltrade ({answer}). {_SAME_CODE}")
-            if how := _differences(_installed(), answer, torch=False):
+            if how := _differences(code_fingerprint(), answer, torch=False):
                 raise self._error(f"worker {worker} runs other code ({how}). {_SAME_CODE}")
 
     def _result(self, future: Any) -> Any:
@@ -152,14 +149,6 @@ class DaskExecutor:
                 raise result
             return result
         raise self._lost("its last worker")
-
-
-@cache
-def _installed() -> dict[str, str]:
-    """The versions of the libraries that compute, and a hash of voltrade's own source."""
-    files = sorted(Path(__file__).parents[1].rglob("*.py"))
-    source = hashlib.sha256(b"".join(file.read_bytes() for file in files))
-    return {**library_versions(), "voltrade's source": source.hexdigest()[:12]}
 
 
 def _differences(client: dict[str, str], worker: dict[str, str], torch: bool) -> str:
@@ -190,6 +179,6 @@ class _Task:
         return self._refusal(torch="torch" in sys.modules) or result
 
     def _refusal(self, torch: bool) -> StudyError | None:
-        if how := _differences(self.client, _installed(), torch):
+        if how := _differences(self.client, code_fingerprint(), torch):
             return StudyError(f"scheduler: a worker runs other code ({how}). {_SAME_CODE}")
         return None
