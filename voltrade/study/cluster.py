@@ -115,9 +115,9 @@ class DaskExecutor:
 
         def describe() -> dict[str, str]:
             """Nested so that it travels by value: the worker may not have this module."""
-            from voltrade.study import cluster
+            from voltrade.study import cache
 
-            return cluster.code_fingerprint()
+            return cache.code_fingerprint()
 
         for worker, answer in self._client.run(describe, on_error="return").items():
             if isinstance(answer, OSError):
