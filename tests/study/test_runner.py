@@ -174,3 +174,10 @@ def test_an_allocator_without_rates_is_told_that_carry_is_ignored():
     study = study_dict(strategies={"mv": {"type": "mean-variance"}})
     assert "yields nothing" in voltrade.run_study(study).summary["caveats"][0]
     assert voltrade.run_study(study, {"markets.FX.rate": 1}).summary["caveats"] == []
+
+
+def test_a_variance_index_as_the_quote_is_a_caveat_even_when_scaled():
+    frame = study_dict()["markets"]["FX"]
+    market = {"spot": frame["spot"], "iv": frame["iv"].rename("VIX"), "iv_scale": 0.85}
+    (caveat,) = voltrade.run_study(study_dict(markets={"SPX": market})).summary["caveats"]
+    assert "0.85 x VIX" in caveat and "approximation" in caveat

@@ -19,8 +19,11 @@ def account_sections(reading: Reading) -> Iterator[Section]:
     by_market = reading.tables["metrics"].groupby("market", sort=False)
     lead = reading.leaders[0]["market"]
     yearly = [
-        tables.yearly_table(reading, str(market), list(rows.to_dict("records")), market == lead)
+        table
         for market, rows in by_market
+        for table in tables.yearly_tables(
+            reading, str(market), list(rows.to_dict("records")), market == lead
+        )
     ]
     yield Section("years", "Returns by year", "The first and last years may be partial.", yearly)
     yield Section(

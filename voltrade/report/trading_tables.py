@@ -1,5 +1,7 @@
 """Tables of a run's accounts and trades."""
 
+from collections.abc import Iterator
+
 import pandas as pd
 
 from voltrade.evaluate.performance import daily_returns, yearly_returns
@@ -20,6 +22,7 @@ SOURCES = {
 }
 _WHO = (MARKET, STRATEGY, FORECASTER)
 _MOST_TRADES = 400
+_MOST_YEARS = 20
 _MOST_IN_STUDY_ORDER = 24
 
 
@@ -89,7 +92,8 @@ def cost_table(reading: Reading) -> Table:
     return Table("Costs and margin", reading.tables["metrics"], columns, note)
 
 
-def yearly_table(reading: Reading, market: str, rows: list[Row], shown: bool) -> Table:
+def yearly_tables(reading: Reading, market: str, rows: list[Row], shown: bool) -> Iterator[Table]:
+    """A row for each backtest, in as many tables as it takes for the years to fit a page."""
     records = []
     for row in rows:
         ledger = reading.of("ledger", row)
@@ -98,8 +102,10 @@ def yearly_table(reading: Reading, market: str, rows: list[Row], shown: bool) ->
     frame = pd.DataFrame(records)
     years_shown = [key for key in frame.columns if key.isdigit()]
     scale = float(frame[years_shown].abs().max().max())
-    columns = [STRATEGY, FORECASTER, *(Column(y, y, f.one, scale or 1) for y in years_shown)]
-    return Table(f"{market}: return by calendar year (%)", frame, columns, open=shown)
+    for first in range(0, len(years_shown), _MOST_YEARS):
+        part = years_shown[first : first + _MOST_YEARS]
+        columns = [STRATEGY, FORECASTER, *(Column(year, year, f.one, scale or 1) for year in part)]
+        yield Table(f"{market}: return by year (%), from {part[0]}", frame, columns, open=shown)
 
 
 def attribution_table(reading: Reading) -> Table:

@@ -55,6 +55,13 @@ def caveats(study: Study, stages: list[Stage], trades: bool) -> list[str]:
             "the noise in that quote."
         )
     found += _unquoted_tenors(study, stages)
+    found += [
+        f"{stage.market.name}: {note.text}. Straddle results depend heavily on the ratio of the "
+        "two, which for VIX has ranged from about 0.7 to 0.95."
+        for stage in stages
+        for note in stage.market.notes
+        if note.kind == "variance-index" and study.option_strategies
+    ]
     bare = [s.market.name for s in stages if not {"rate", "foreign_rate"} & set(s.market.series)]
     if bare and len(study.option_strategies) < len(study.strategies):
         found.append(

@@ -10,9 +10,7 @@ def demo_study() -> dict[str, Any]:
     sample = sp500_sample()
     return {
         "title": "Demo: S&P 500 volatility, 2014-2018",
-        "note": "VIX is not an at-the-money quote. This demo takes 0.85 x VIX for one, which is an "
-        "approximation (the true ratio ranges from about 0.7 to 0.95), and the straddle results "
-        "depend heavily on it. The index is without dividends.",
+        "note": "The index is without dividends.",
         "markets": {
             "SPX": {
                 **{name: sample[name] for name in ("spot", "high", "low")},
