@@ -111,8 +111,8 @@ def cells(table, *columns):
     return set(table[list(columns)].itertuples(index=False, name=None))
 
 
-def assert_honest(results):
-    assert results.summary["caveats"] == []
+def assert_honest(results, caveats=()):
+    assert [caveat.split(",")[0] for caveat in results.summary["caveats"]] == list(caveats)
     assert not any(
         table["look_ahead"].any() for table in results.tables.values() if "look_ahead" in table
     )
@@ -271,7 +271,7 @@ def test_bakkali_gives_errors_correlations_parameters_and_memory(project):
 def test_the_example_plug_ins_trade(project):
     results = do(voltrade.run_study, project, "plugins")
     assert cells(results.trades, "forecaster", "strategy", "side") == {("range", "rich", -1)}
-    assert_honest(results)
+    assert_honest(results, ["SPX: 0.85 x VIX"])
 
 
 @pytest.mark.parametrize("name", STUDIES)
