@@ -119,7 +119,7 @@ def _write(table: "pd.DataFrame", path: Path) -> None:
 
 
 def _show(result: "Realized", hourly: bool, written: str) -> None:
-    from voltrade.market.read.grid import counted
+    from voltrade.core.text import counted
 
     table, tally = result.table, result.tally
     unit = "hour" if hourly else "day"

@@ -10,6 +10,7 @@ from rich.cells import cell_len
 from rich.console import Console
 from rich.progress import Progress as Bars
 
+from voltrade.core.text import printable
 from voltrade.report.answer import answer
 from voltrade.report.blocks import MARKET, STRATEGY, Column, Table, useful
 from voltrade.report.forecast_tables import accuracy_table
@@ -27,11 +28,6 @@ _STEPS = 500
 def console() -> Console:
     """A console that prints text as it is: names may look like Rich's markup."""
     return Console(markup=False, emoji=False, highlight=False, soft_wrap=not sys.stdout.isatty())
-
-
-def plain(text: str) -> str:
-    """Text without the control characters that would drive a terminal."""
-    return "".join(char if char.isprintable() else " " for char in text)
 
 
 @contextmanager
@@ -58,7 +54,7 @@ def progress_bars() -> Iterator[Progress]:
 def print_summary(outcome: Outcome) -> None:
     out, reading, summary = console(), Reading(outcome), outcome.summary
     headline, *evidence = answer(outcome)
-    out.print(plain(summary["title"]), style="bold")
+    out.print(printable(summary["title"]), style="bold")
     tables = headline_tables(reading)
     if summary["command"] == "run":
         tables += [risk_table(reading), accuracy_table(outcome.tables["accuracy"])]
@@ -69,9 +65,9 @@ def print_summary(outcome: Outcome) -> None:
         print_list(out, title, [f"{n['market']} {n['series']}: {n['text']}" for n in notes], "dim")
     print_list(out, "Warnings", summary["run_warnings"], "yellow")
     print_list(out, "Caveats", summary["caveats"], "yellow", most=None)
-    out.print(f"\n{plain(headline)}", style="bold")
+    out.print(f"\n{printable(headline)}", style="bold")
     for sentence in evidence:
-        out.print(plain(sentence))
+        out.print(printable(sentence))
     if "verdict" in summary:
         out.print(summary["verdict"]["rule"], style="dim")
 
@@ -83,7 +79,7 @@ def print_list(
     if lines:
         out.print(f"\n{title}", style="bold")
     for line in lines[:most]:
-        out.print(f"- {plain(line)}", style=style)
+        out.print(f"- {printable(line)}", style=style)
     if most is not None and lines[most:]:
         out.print(f"- and {len(lines[most:])} more, in the report", style=style)
 
@@ -95,7 +91,8 @@ def _print_table(out: Console, reading: Reading, table: Table) -> None:
     columns = useful(table.frame, table.columns)
     cells = {
         c: [
-            plain(reading.name(r) if c.key == "forecaster" else c.format(r[c.key])) for r in records
+            printable(reading.name(r) if c.key == "forecaster" else c.format(r[c.key]))
+            for r in records
         ]
         for c in columns
     }
@@ -117,7 +114,7 @@ def _print_table(out: Console, reading: Reading, table: Table) -> None:
         ]
         return "  ".join(padded).rstrip()
 
-    out.print(f"\n{plain(table.title)}", style="bold")
+    out.print(f"\n{printable(table.title)}", style="bold")
     upwards = (wrap(c.heading, widths[c], break_on_hyphens=False)[::-1] for c in columns)
     for words in reversed(list(zip_longest(*upwards, fillvalue=""))):
         out.print(line(words))

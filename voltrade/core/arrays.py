@@ -27,3 +27,13 @@ def carry_forward(values: Array, limit: int | None = None) -> Array:
     if limit is not None:
         filled[rows - source > limit] = np.nan
     return filled
+
+
+def root_mean_square(values: Array) -> float:
+    return float(np.sqrt(np.mean(values**2)))
+
+
+def aligned(size: int) -> Array:
+    """An empty array that begins on a cache line, so that no vector straddles two."""
+    spare = np.empty(size + 8)
+    return spare[-spare.ctypes.data % 64 // 8 :][:size]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from voltrade.core.arrays import Array
+from voltrade.core.arrays import Array, root_mean_square
 from voltrade.evaluate.settings import Loss
 
 _SMALLEST_VOL = 1e-3  # keeps QLIKE finite on a peg; the same for every model, so it cancels
@@ -21,7 +21,7 @@ def loss_of(loss: Loss, outcome: Array, view: Array) -> Array:
 
 def measures(outcome: Array, view: Array, known: Array) -> dict[str, float]:
     """Every measure of one model's accuracy. `known` is the last vol seen when each was made."""
-    rmse = _root_mean_square(outcome - view)
+    rmse = root_mean_square(outcome - view)
     slope = correlation = np.nan
     if varies(view):
         covariance = np.mean((view - view.mean()) * (outcome - outcome.mean()))
@@ -32,7 +32,7 @@ def measures(outcome: Array, view: Array, known: Array) -> dict[str, float]:
         "rmse": rmse,
         "mae": float(loss_of("mae", outcome, view).mean()),
         "bias": float(np.mean(view - outcome)),
-        "theil_u": rmse / (_root_mean_square(outcome) + _root_mean_square(view)),
+        "theil_u": rmse / (root_mean_square(outcome) + root_mean_square(view)),
         "cdc": directional_change(outcome, view, known),
         "qlike": float(loss_of("qlike", outcome, view).mean()),
         "correlation": correlation,
@@ -68,7 +68,3 @@ def calibration_errors(outcome: Array, view: Array) -> Array:
 def varies(values: Array) -> bool:
     """Whether `values` differ by more than rounding."""
     return len(values) > 1 and bool(np.ptp(values) > _ROUNDING * np.abs(values).max())
-
-
-def _root_mean_square(values: Array) -> float:
-    return float(np.sqrt(np.mean(values**2)))

@@ -10,10 +10,11 @@ import numpy as np
 
 from voltrade.core.arrays import Array, Dates
 from voltrade.core.errors import DataError
+from voltrade.core.text import counted
 from voltrade.market import join, quality, units
 from voltrade.market.fetch import Fetched, Intake
 from voltrade.market.market import Market, Note
-from voltrade.market.read.grid import counted, info, warning
+from voltrade.market.read.grid import info, warning
 from voltrade.market.read.settings import Frequency
 from voltrade.market.read.spacing import require_even_start, require_spacing, spacing_of
 from voltrade.market.spec import RATES, MarketSpec, SeriesSpec, market_spec, series_spec

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from voltrade.report.formats import anything, is_missing, money, p_value, percent, plural, span, two
+from voltrade.core.text import counted
+from voltrade.report.formats import anything, is_missing, money, p_value, percent, span, two
 from voltrade.report.reading import Reading, Row
 from voltrade.study.backtests import ALWAYS_SHORT
 from voltrade.study.outcome import Outcome
@@ -22,7 +23,7 @@ def answer(outcome: Outcome) -> list[str]:
 def _scope(reading: Reading) -> str:
     markets = reading.summary["markets"]
     names = [market["market"] for market in markets]
-    where = ", ".join(names) if len(names) <= 6 else plural(len(names), "market")
+    where = ", ".join(names) if len(names) <= 6 else counted(len(names), "market")
     start, end = min(m["start"] for m in markets), max(m["end"] for m in markets)
     return f"on {where}, from {start[:10]} to {end[:10]}"
 
@@ -41,8 +42,8 @@ def _trading(reading: Reading) -> Iterator[str]:
     ranked, study = reading.ranked, reading.study
     yield _headline(ranked)
     yield (
-        f"Tested: {plural(len(study['forecasters']), 'forecaster')} and "
-        f"{plural(len(study['strategies']), 'strategy')} {_scope(reading)}, {_costs(reading)}."
+        f"Tested: {counted(len(study['forecasters']), 'forecaster')} and "
+        f"{counted(len(study['strategies']), 'strategy')} {_scope(reading)}, {_costs(reading)}."
     )
     for versus, family in ranked.groupby("versus", sort=False):
         best = family.to_dict("records")[0]
@@ -67,13 +68,13 @@ def _headline(ranked: pd.DataFrame) -> str:
     if ahead.empty:
         return "No profitable forecast beat its baseline, which needs no forecast at all."
     sure = ahead[(ahead["lead_low"] > 0) & (ahead["sharpe_low"] > 0)]
-    counted = f"{len(ahead)} of {len(honest)} backtests" if len(honest) > 1 else "The backtest"
+    some = f"{len(ahead)} of {len(honest)} backtests" if len(honest) > 1 else "The backtest"
     if sure.empty:
-        return f"{counted} made money and beat the baseline, but not by more than luck could."
+        return f"{some} made money and beat the baseline, but not by more than luck could."
     if len(honest) == 1:
         return "The backtest made money and beat the baseline, both beyond the 95% interval."
     return (
-        f"{counted} made money and beat the baseline, {len(sure)} beyond the 95% interval, "
+        f"{some} made money and beat the baseline, {len(sure)} beyond the 95% interval, "
         "before allowing for how many were tried."
     )
 
@@ -83,7 +84,7 @@ def _best_of(reading: Reading, best: Row, family: pd.DataFrame, versus: str) -> 
     same = (metrics["market"] == best["market"]) & (metrics["strategy"] == best["strategy"])
     baseline = metrics[same & metrics["baseline"]].iloc[0]
     kind = "straddle backtest" if versus == ALWAYS_SHORT else "allocation"
-    opening = f"The best of {plural(len(family), kind)}" if len(family) > 1 else f"The {kind}"
+    opening = f"The best of {counted(len(family), kind)}" if len(family) > 1 else f"The {kind}"
     over_cash = (
         ""
         if best["excess_pnl"] == best["pnl"]
@@ -113,7 +114,7 @@ def headline_window(accuracy: pd.DataFrame) -> pd.DataFrame:
 
 def _window(row: Row) -> str:
     first = "" if row["first"] == row["last"] else f"{row['first']} to "
-    return f"{first}{plural(row['last'], 'row')} ahead"
+    return f"{first}{counted(row['last'], 'row')} ahead"
 
 
 def _forecasting(reading: Reading) -> Iterator[str]:
@@ -137,7 +138,7 @@ def _forecasting(reading: Reading) -> Iterator[str]:
             f"{len(wins)} of {len(honest)} forecasts beat the benchmark {ahead} at the 5% level, "
             "before allowing for how many were tried."
         )
-    yield f"Tested: {plural(len(reading.study['forecasters']), 'forecaster')} {_scope(reading)}."
+    yield f"Tested: {counted(len(reading.study['forecasters']), 'forecaster')} {_scope(reading)}."
     ordered = rows.sort_values(["look_ahead", "rmse"], kind="stable").drop_duplicates("market")
     for best in ordered.sort_index().to_dict("records"):
         told = (
@@ -159,7 +160,7 @@ def _sweep(reading: Reading) -> Iterator[str]:
     places = {"compiled": "in the compiled replay", "event": "on the event engine"}
     engines = " and ".join(f"{n:,} {places[name]}" for name, n in size["engines"].items() if n)
     costs = "" if any(key.startswith("costs") for key in size["keys"]) else f", {_costs(reading)}"
-    yield f"Tested: {plural(size['settings'], 'setting')} ({engines}) {_scope(reading)}{costs}."
+    yield f"Tested: {counted(size['settings'], 'setting')} ({engines}) {_scope(reading)}{costs}."
     if best := verdict["best"]:
         settings = {k: "none" if v is None else v for k, v in best["settings"].items()}
         values = "".join(f", {key} = {anything(value)}" for key, value in settings.items())

@@ -50,8 +50,3 @@ def yes_no(value: Any) -> str:
 
 def span(low: Any, high: Any) -> str:
     return BLANK if is_missing(low) else f"{two(low)} to {two(high)}"
-
-
-def plural(number: int, noun: str) -> str:
-    many = f"{noun[:-1]}ies" if noun.endswith("y") and noun != "day" else f"{noun}s"
-    return f"{number:,} {noun if number == 1 else many}"

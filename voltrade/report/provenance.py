@@ -1,12 +1,11 @@
 """The report's sections on the data and on how to get the same result again."""
 
-import json
-import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 import pandas as pd
 
+from voltrade.core.text import toml_key, toml_pairs
 from voltrade.report import formats as f
 from voltrade.report.blocks import MARKET, Column, Listing, Section, Table
 from voltrade.report.reading import Reading
@@ -60,7 +59,7 @@ def rerun_section(reading: Reading) -> Section:
 
 
 def as_toml(study: Mapping[str, Any]) -> str:
-    """The resolved study as a study file. TOML has no null, so unset keys are left out."""
+    """The resolved study as a study file."""
     return "\n".join(_lines(study, ())).strip()
 
 
@@ -68,23 +67,7 @@ def _lines(table: Mapping[str, Any], path: tuple[str, ...]) -> Iterator[str]:
     named = path in (("markets",), ("forecasters",), ("strategies",))
     nested = {k: v for k, v in table.items() if isinstance(v, Mapping) and (named or not path)}
     if path and not named:
-        yield f"\n[{'.'.join(map(_key, path))}]"
-    yield from _pairs({key: value for key, value in table.items() if key not in nested})
+        yield f"\n[{'.'.join(map(toml_key, path))}]"
+    yield from toml_pairs({key: value for key, value in table.items() if key not in nested})
     for key, value in nested.items():
         yield from _lines(value, (*path, key))
-
-
-def _pairs(table: Mapping[str, Any]) -> list[str]:
-    return [f"{_key(key)} = {_value(value)}" for key, value in table.items() if value is not None]
-
-
-def _key(name: str) -> str:
-    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else _value(name)
-
-
-def _value(value: Any) -> str:
-    if isinstance(value, Mapping):
-        return f"{{ {', '.join(_pairs(value))} }}"
-    if isinstance(value, list):
-        return f"[{', '.join(map(_value, value))}]"
-    return json.dumps(value, ensure_ascii=False)

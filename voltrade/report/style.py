@@ -15,6 +15,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
+from voltrade.core.text import printable
+
 if TYPE_CHECKING:
     from voltrade.report.reading import Reading, Row
 
@@ -64,7 +66,7 @@ def new_figure(
 
 def label(text: object, longest: int = _LONGEST_LABEL) -> str:
     """A user's name, cut to fit and free of characters that XML forbids."""
-    shown = "".join(char if char.isprintable() else " " for char in str(text))
+    shown = printable(str(text))
     return shown if len(shown) <= longest else f"{shown[: longest - 1]}…"
 
 

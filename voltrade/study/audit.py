@@ -45,7 +45,7 @@ def audit(study: Study, resources: Resources, cuts: int = 4) -> Audit:
     purpose: Purpose = "trade" if study.strategies else "forecast"
     stages = [set_stage(study, name, purpose) for name in study.markets]
     members = [*study.forecasters.values(), *study.strategies.values()]
-    own_code = [member for member in members if member.references or not member.is_builtin]
+    own_code = [member for member in members if member.has_users_code]
     # Only in this process can a plug-in be watched.
     quiet = Resources(LocalExecutor(1) if own_code else resources.executor)
     plans = [_cut_rows(stage, cuts) for stage in stages]

@@ -53,7 +53,7 @@ class BacktestJob:
 def run_backtests(study: Study, stages: list[Stage], resources: Resources) -> dict[Label, Backtest]:
     """Every backtest of the study, in the order of its tables."""
     specs = study.strategies
-    code = {file: text for spec in specs.values() for file, text in plugin_sources(spec).items()}
+    code = plugin_sources(*specs.values())
     pairs = [(stage, name) for stage in stages for name in study.forecasters]
     jobs = (
         BacktestJob(

@@ -70,9 +70,9 @@ def _plain(value: Any) -> str:
     return repr(value)
 
 
-def plugin_sources(member: Member) -> dict[str, plugins.Sources]:
-    """What a worker needs in order to load this member's plug-ins; see `plugins.receive`."""
-    files = map(plugins.file_of, member.references)
+def plugin_sources(*members: Member) -> dict[str, plugins.Sources]:
+    """What a worker needs in order to load these members' plug-ins; see `plugins.receive`."""
+    files = dict.fromkeys(plugins.file_of(name) for each in members for name in each.references)
     return {str(file): plugins.sources_of(file) for file in files}
 
 
@@ -135,9 +135,9 @@ def _walk(task: _Task, advance: Advance | None = None) -> Forecasts:
     model = job.spec.create()
     if not job.is_quick:
         import_module("scipy.linalg")  # its BLAS must be loaded for the limit below to reach it
-    users_code = job.spec.references or not job.spec.is_builtin
+    blame = plugins.blaming(job.spec.where) if job.spec.has_users_code else nullcontext()
     # One BLAS thread: the order of sums, and so the last digits, must not depend on the machine.
-    with threadpool_limits(1), plugins.blaming(job.spec.where) if users_code else nullcontext():
+    with threadpool_limits(1), blame:
         return walk_forward(model, job.market, job.schedule, job.horizon, task.members, advance)
 
 

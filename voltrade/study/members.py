@@ -65,6 +65,10 @@ class Member:
         """Every "file.py:Class" that it uses."""
         return [value for value in (self.source, *self.options.values()) if is_reference(value)]
 
+    @property
+    def has_users_code(self) -> bool:
+        return bool(self.references) or not self.is_builtin
+
     def _factory(self) -> Any:
         """The user's class, from a file that is run afresh: no backtest sees another's state."""
         forget_loaded()

@@ -52,8 +52,7 @@ def conclude(
     ]
     run_warnings = [*warnings, *forecast_warnings(study, stages)]
     hashes = {file: sha for stage in stages for file, sha in stage.market.sources.items()}
-    members = [*study.forecasters.values(), *study.strategies.values()]
-    code = {file: text for member in members for file, text in plugin_sources(member).items()}
+    code = plugin_sources(*study.forecasters.values(), *study.strategies.values())
     summary = {
         "format_version": FORMAT_VERSION,
         "command": command,

@@ -147,10 +147,6 @@ def _quoted_rows(market: Market) -> list[int]:
     return [int(row) for row in np.flatnonzero(quoted)]
 
 
-def _noting(market: Market, level: Literal["info", "warning"], text: str) -> Market:
-    return replace(market, notes=(*market.notes, Note(level, "iv", "coverage", text)))
-
-
 def _cut_at_end(study: Study, market: Market, needs_quotes: bool) -> Market:
     end = study.walk_forward.end
     if end is not None:
@@ -163,7 +159,8 @@ def _cut_at_end(study: Study, market: Market, needs_quotes: bool) -> Market:
     quoted = _quoted_rows(market) if needs_quotes else []
     if quoted and len(market) - 1 - quoted[-1] > CARRY_ROWS:
         text = f"The last quote is on {market.dates[quoted[-1]]}, so the backtest ends there."
-        return _noting(market.head(quoted[-1] + 1), "warning", text)
+        notes = (*market.notes, Note("warning", "iv", "coverage", text))
+        return replace(market.head(quoted[-1] + 1), notes=notes)
     return market
 
 

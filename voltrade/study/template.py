@@ -1,9 +1,7 @@
 """Writing a commented study, which runs as it stands, for some data files."""
 
-import json
 import os
-import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
@@ -13,6 +11,7 @@ import numpy as np
 
 from voltrade.core.errors import DataError
 from voltrade.core.options import build
+from voltrade.core.text import toml_key, toml_value
 from voltrade.market.load import INDEX_SCALE, load_market
 from voltrade.market.market import CARRY_ROWS, Market
 from voltrade.market.pairing import Candidate, Pairing, pair_up
@@ -116,7 +115,7 @@ def draft_study(
     if quoted:
         tenors = [tenor for market in markets for tenor in market.iv]
         tenor = "1M" if len(set(tenors)) > 1 else tenors[0]
-        blocks.append(_STRADDLE.format(tenor=_value(tenor)))
+        blocks.append(_STRADDLE.format(tenor=toml_value(tenor)))
         head = "# `voltrade run` trades it, `voltrade forecast` only compares the forecasts."
     elif frequency == "daily":
         blocks.append(_ALLOCATOR)
@@ -162,7 +161,7 @@ def _series(candidate: Candidate, folder: Path) -> dict[str, Any]:
 
 
 def _market_text(market: Market, table: dict[str, Any], pairing: Pairing) -> str:
-    lines = [f"[markets.{_key(market.name)}]"]
+    lines = [f"[markets.{toml_key(market.name)}]"]
     order = ["spot", *(f"iv.{tenor}" for tenor in market.iv), "iv_scale"]
     for key in dict.fromkeys(key for key in (*order, *table) if key in table):
         if key == "iv_scale":
@@ -173,11 +172,11 @@ def _market_text(market: Market, table: dict[str, Any], pairing: Pairing) -> str
                 "# depend heavily on it. Use real at-the-money quotes if you have them.",
             ]
         written = "iv" if key == "iv.1M" and len(market.iv) == 1 else key
-        lines.append(f"{written} = {_value(table[key])}")
+        lines.append(f"{written} = {toml_value(table[key])}")
     for key in ("high", "low"):
         if key in pairing:
             lines.append(
-                f"# {key} = {_value(table['spot'] | {'column': pairing[key].column.name})}"
+                f"# {key} = {toml_value(table['spot'] | {'column': pairing[key].column.name})}"
             )
     if "rate" not in table:
         lines.append(
@@ -221,19 +220,3 @@ def _walk_forward(markets: list[Market]) -> tuple[str, int]:
 
 def _day(market: Market, row: int) -> date:
     return date.fromisoformat(str(market.dates[row])[:10])
-
-
-def _key(name: str) -> str:
-    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else _value(name)
-
-
-def _value(value: Any) -> str:
-    """TOML for text, a number, a date, a list or an inline table."""
-    if isinstance(value, str):
-        # JSON's escapes are TOML's, but for the delete character.
-        return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
-    if isinstance(value, Mapping):
-        return "{ " + ", ".join(f"{_key(k)} = {_value(v)}" for k, v in value.items()) + " }"
-    if isinstance(value, Iterable):
-        return "[" + ", ".join(map(_value, value)) + "]"
-    return str(value)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from voltrade.core.arrays import Array, Ints
+from voltrade.core.arrays import Array, Ints, aligned
 from voltrade.market.market import Market
 from voltrade.sweep import lanes
 from voltrade.sweep.course import CARRIED, GROWTH, SPOT, Days
@@ -26,7 +26,7 @@ def replay_allocator(
     excess = excess + market.rate("foreign_rate")[:-1] / 100 - market.rate("rate")[:-1] / 100
     earned, settings = np.concatenate(([0.0], np.cumsum(excess))), own.shape[1]
     report, sums = np.empty((lanes.REPORTED, settings)), np.empty((2, len(edges) - 1, settings))
-    targets, state = np.empty(len(spans)), lanes.aligned(_END_OF_STATE)
+    targets, state = np.empty(len(spans)), aligned(_END_OF_STATE)
     _replay(days.table, earned, spans, terms, own, edges, targets, state, report, sums)
     return report, sums
 

@@ -7,8 +7,6 @@ All state is in one flat array, a field every `LANES` places. With constant offs
 can see that the fields never overlap, which it must know in order to vectorise.
 """
 
-import numpy as np
-
 from voltrade.core.arrays import Array
 from voltrade.core.jit import kernel
 
@@ -30,12 +28,6 @@ EQUITY, PEAK, STRETCH, PNL, RETURNS, SQUARES, OWN = (
 entry_kernel = kernel(_nrt=False)
 # Only other kernels call these, so they need no wrapper for Python, which is slow to compile.
 inner_kernel = kernel(_nrt=False, cache=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
-
-
-def aligned(size: int) -> Array:
-    """An empty array that begins on a cache line, so that no vector straddles two."""
-    spare = np.empty(size + 8)
-    return spare[-spare.ctypes.data % 64 // 8 :][:size]
 
 
 @inner_kernel

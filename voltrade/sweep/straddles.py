@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from voltrade.core.arrays import Array, Ints
+from voltrade.core.arrays import Array, Ints, aligned
 from voltrade.market.market import CARRY_ROWS
 from voltrade.sweep import lanes, paths
 from voltrade.sweep.course import GROWTH, IMPLIED, SPOT, Days
@@ -49,9 +49,9 @@ def replay_straddles(
         marked=np.zeros(rows, np.int64),
         paths=np.empty((rows, days.longest, paths.STEPS)),
         cohorts=np.full((rows, 3), -1),
-        sizes=lanes.aligned(slots * LANES).reshape(slots, LANES),
+        sizes=aligned(slots * LANES).reshape(slots, LANES),
         active=np.empty(slots, np.int64),
-        state=lanes.aligned(_END_OF_STATE),
+        state=aligned(_END_OF_STATE),
     )
     report, sums = np.empty((lanes.REPORTED, settings)), np.empty((2, len(edges) - 1, settings))
     shared = np.empty(len(terms))

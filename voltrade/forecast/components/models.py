@@ -7,7 +7,7 @@ import numpy as np
 import pywt
 from scipy.linalg import block_diag
 
-from voltrade.core.arrays import Array
+from voltrade.core.arrays import Array, root_mean_square
 from voltrade.core.errors import FitError, suggest
 from voltrade.core.options import configurable, option
 from voltrade.core.plugins import is_reference
@@ -19,13 +19,7 @@ from voltrade.forecast.components.filters import (
     stationary_wavelet,
 )
 from voltrade.forecast.components.series import Decomposer, Scope, span_vol, whole_trend
-from voltrade.forecast.components.trend import (
-    Flat,
-    LeastSquares,
-    Loop,
-    TrendModel,
-    root_mean_square,
-)
+from voltrade.forecast.components.trend import Flat, LeastSquares, Loop, TrendModel
 from voltrade.forecast.measure import close_to_close_ratio, realized_measure
 from voltrade.forecast.neural.deep import CELLS, TorchLearner
 from voltrade.forecast.neural.ensemble import NetworkLearner

@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from voltrade.core.arrays import Array
+from voltrade.core.arrays import Array, root_mean_square
 from voltrade.core.errors import FitError
 from voltrade.core.jit import kernel
 from voltrade.forecast.neural.kernels import Packed, predict_row
@@ -171,7 +171,3 @@ class Line:
 
     def describe(self) -> str:
         return "A linear autoregression, fitted by least squares."
-
-
-def root_mean_square(values: Array) -> float:
-    return float(np.sqrt(np.mean(values**2)))

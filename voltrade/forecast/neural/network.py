@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from voltrade.core.arrays import Array
+from voltrade.core.arrays import Array, aligned
 from voltrade.forecast.neural.kernels import Layout
 
 Activation = Literal["sigmoid", "tanh"]
@@ -84,9 +84,9 @@ class Network:
 def aligned_ones(units: int, days: int) -> Array:
     """Rows that each start on a cache line, which is a sixth quicker. Up to 7 days are padding."""
     days += -days % _LINE
-    ones = np.ones(units * days + _LINE)
-    first = -(ones.ctypes.data // ones.itemsize) % _LINE
-    return ones[first : first + units * days].reshape(units, days)
+    ones = aligned(units * days)
+    ones.fill(1.0)
+    return ones.reshape(units, days)
 
 
 @lru_cache(maxsize=256)

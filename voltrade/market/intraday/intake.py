@@ -11,6 +11,7 @@ from typing import TypeAlias
 import pandas as pd
 
 from voltrade.core.errors import DataError
+from voltrade.core.text import counted
 from voltrade.market.intraday.clock import (
     DAY,
     GREENWICH,
@@ -32,7 +33,6 @@ from voltrade.market.intraday.store import DayStore
 from voltrade.market.intraday.tally import Tally, some
 from voltrade.market.intraday.text import text_sources
 from voltrade.market.intraday.unpack import Text, first_bytes, texts
-from voltrade.market.read.grid import counted
 
 File: TypeAlias = str | os.PathLike[str]
 Input: TypeAlias = "File | Iterable[File] | pd.DataFrame | pd.Series[float]"

@@ -4,13 +4,13 @@ import numpy as np
 import pandas as pd
 
 from voltrade.core.errors import DataError
+from voltrade.core.text import counted
 from voltrade.market.intraday.clock import is_weekend, show_day
 from voltrade.market.intraday.measures import jump_test, range_variances
 from voltrade.market.intraday.prices import CONFLICTS
 from voltrade.market.intraday.sampling import Row
 from voltrade.market.intraday.settings import Settings
 from voltrade.market.intraday.tally import Tally, some
-from voltrade.market.read.grid import counted
 
 COLUMNS = (
     *("date", "open", "high", "low", "close", "rv", "bpv", "rq", "tq", "qq", "rs_up", "rs_down"),

@@ -79,10 +79,6 @@ def shown(cell: Cell) -> str:
     return repr(text if len(text) <= 40 else f"{text[:37]}...")
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 def info(kind: str, text: str) -> Note:
     """An inference. Whoever asked for the series puts its key on the note."""
     return Note("info", "", kind, text)

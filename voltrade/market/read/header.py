@@ -5,8 +5,9 @@ from collections import Counter
 from dataclasses import dataclass
 
 from voltrade.core.errors import DataError
+from voltrade.core.text import counted
 from voltrade.market.market import Note
-from voltrade.market.read.grid import Grid, counted, info, text_of, warning
+from voltrade.market.read.grid import Grid, info, text_of, warning
 from voltrade.market.read.numbers import is_missing, is_number
 from voltrade.market.read.spelling import spelling_of
 from voltrade.market.read.words import is_date_name, name_key, vocabulary

@@ -7,13 +7,13 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 from voltrade.core.errors import DataError, suggest
+from voltrade.core.text import counted
 from voltrade.market.market import Note
 from voltrade.market.read.dates import with_format
 from voltrade.market.read.grid import (
     Cell,
     Grid,
     NoTableError,
-    counted,
     info,
     shown,
     text_of,

@@ -8,8 +8,9 @@ import numpy as np
 
 from voltrade.core.arrays import Array
 from voltrade.core.errors import DataError
+from voltrade.core.text import counted
 from voltrade.market.market import Note
-from voltrade.market.read.grid import Cell, counted, info, shown, text_of, warning
+from voltrade.market.read.grid import Cell, info, shown, text_of, warning
 from voltrade.market.read.words import name_key, vocabulary
 
 _MISSING_WORDS = vocabulary(

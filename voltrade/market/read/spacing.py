@@ -4,9 +4,10 @@ import numpy as np
 
 from voltrade.core.arrays import Dates, Ints
 from voltrade.core.errors import DataError
+from voltrade.core.text import counted
 from voltrade.market.market import Note
 from voltrade.market.read.dates import DAY, Stamps, weekday
-from voltrade.market.read.grid import Grid, counted, info, warning
+from voltrade.market.read.grid import Grid, info, warning
 from voltrade.market.read.settings import Frequency
 
 FIRST_ROWS = 250

@@ -8,9 +8,10 @@ import numpy as np
 
 from voltrade.core.arrays import Array, Dates, Ints, read_only
 from voltrade.core.errors import DataError, suggest
+from voltrade.core.text import counted
 from voltrade.market.market import Note
 from voltrade.market.read.dates import DAY, parse_dates
-from voltrade.market.read.grid import Cell, Grid, NoTableError, counted, info, text_of, warning
+from voltrade.market.read.grid import Cell, Grid, NoTableError, info, text_of, warning
 from voltrade.market.read.layout import Block, Layout, find_layout
 from voltrade.market.read.numbers import is_missing, is_number, marks_shown_by, parse_numbers
 from voltrade.market.read.settings import Frequency, ReadSettings

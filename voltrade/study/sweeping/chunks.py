@@ -99,7 +99,7 @@ class OnTheEngine:
     @classmethod
     def of(cls, cases: Sequence[Case]) -> "OnTheEngine":
         specs = {tuple(case.spec.references): case.spec for case in cases}.values()
-        return cls(cases, {k: text for spec in specs for k, text in plugin_sources(spec).items()})
+        return cls(cases, plugin_sources(*specs))
 
     @property
     def key(self) -> str | None:
